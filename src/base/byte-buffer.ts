@@ -2,11 +2,13 @@ import { Buffer } from 'node:buffer'
 import { MIB } from './limits.js'
 import { type Slice, viewOf } from './slice.js'
 
-/** Node's own transcoders, without the argument handling of `write` and `toString`. */
-export interface TextBuffer extends Buffer {
-  utf8Write(text: string, offset: number, length: number): number
-  utf8Slice(start: number, end: number): string
-  latin1Slice(start: number, end: number): string
+type Slicer = (this: Buffer, start: number, end: number) => string
+
+/** Node's own transcoders, without the argument handling of `write` and `toString`, or a slow lookup on each call. */
+export const { utf8Write, utf8Slice, latin1Slice } = Buffer.prototype as {
+  utf8Write: (this: Buffer, text: string, offset: number, length: number) => number
+  utf8Slice: Slicer
+  latin1Slice: Slicer
 }
 
 /** Spare bytes past every reservation, so that copy loops may overshoot by a few words. */
@@ -18,9 +20,9 @@ const FILL_COPY_BYTES = 512
 const RETAINED_BYTES = 2 * MIB
 
 /** The last large buffer let go, until it is collected. Large batches come in runs, and fresh pages are slow to touch. */
-let spare: WeakRef<TextBuffer> | undefined
+let spare: WeakRef<Buffer> | undefined
 
-function takeSpare(capacityBytes: number): TextBuffer | undefined {
+function takeSpare(capacityBytes: number): Buffer | undefined {
   const bytes = capacityBytes > RETAINED_BYTES / 8 ? spare?.deref() : undefined
   if (bytes === undefined || bytes.length < capacityBytes) return undefined
   spare = undefined
@@ -67,12 +69,12 @@ export function copyBytes(source: Bytes, start: number, end: number, target: Byt
 
 /** A private buffer that grows, and is reused. Integers are little-endian. */
 export class ByteBuffer {
-  bytes: TextBuffer
+  bytes: Buffer
   view: DataView
   length = 0
 
   constructor(capacityBytes = 256) {
-    this.bytes = Buffer.allocUnsafeSlow(capacityBytes + SLACK_BYTES) as TextBuffer
+    this.bytes = Buffer.allocUnsafeSlow(capacityBytes + SLACK_BYTES)
     this.view = viewOf(this.bytes)
   }
 
@@ -113,7 +115,7 @@ export class ByteBuffer {
     const mostBytes = length < MIB ? length * 3 : Buffer.byteLength(text)
     this.reserve(mostBytes)
     if (length <= 32 && this.#tryAscii(text)) this.length += length
-    else this.length += this.bytes.utf8Write(text, this.length, mostBytes)
+    else this.length += utf8Write.call(this.bytes, text, this.length, mostBytes)
   }
 
   appendUint32(value: number): void {
@@ -153,7 +155,7 @@ export class ByteBuffer {
   }
 
   #reallocate(capacityBytes: number): void {
-    const bytes = takeSpare(capacityBytes) ?? (Buffer.allocUnsafeSlow(capacityBytes) as TextBuffer)
+    const bytes = takeSpare(capacityBytes) ?? Buffer.allocUnsafeSlow(capacityBytes)
     this.bytes.copy(bytes, 0, 0, this.length)
     if (capacityBytes < this.bytes.length) spare = new WeakRef(this.bytes)
     this.bytes = bytes

@@ -2,7 +2,7 @@
 //
 //   | has older: 1 | is older: 1 | value is ASCII: 1 | key is ASCII: 1 | kind: 4 |
 import { Buffer } from 'node:buffer'
-import { ByteBuffer, type Bytes, copyNatively, type TextBuffer } from './byte-buffer.js'
+import { ByteBuffer, type Bytes, copyNatively, latin1Slice, utf8Slice } from './byte-buffer.js'
 import { Slice } from './slice.js'
 
 export const KIND_MASK = 0x0f
@@ -46,7 +46,7 @@ export class Entry {
   /** As `decode`, but ASCII is cut from one decoding of the whole block, which doubles the speed of a scan. */
   decodeInScan(start: number, end: number, isAscii: boolean, format: Format): Encoded | undefined {
     if (format !== 'utf8' || !isAscii || this.#blockEnd === 0) return decode(this.key, start, end, isAscii, format)
-    this.#blockText ??= (this.key.bytes as TextBuffer).latin1Slice(0, this.#blockEnd)
+    this.#blockText ??= latin1Slice.call(this.key.bytes, 0, this.#blockEnd)
     return this.#blockText.slice(start, end)
   }
 }
@@ -59,10 +59,8 @@ export function decode(
   isAscii: boolean,
   format: Format,
 ): Encoded | undefined {
-  if (format === 'utf8') {
-    const bytes = source.bytes as TextBuffer
-    return isAscii ? bytes.latin1Slice(start, end) : bytes.utf8Slice(start, end)
-  }
+  if (format === 'utf8')
+    return isAscii ? latin1Slice.call(source.bytes, start, end) : utf8Slice.call(source.bytes, start, end)
   if (format === 'none') return undefined
   const copy = Buffer.allocUnsafe(end - start)
   if (end - start > 64) copyNatively(source.bytes, start, end, copy, 0)
@@ -83,5 +81,5 @@ export function decodeUnsteady(
   if (isAscii || format !== 'utf8') return decode(source, start, end, isAscii, format)
   steadyCopy.reset()
   steadyCopy.append(source, start, end)
-  return steadyCopy.bytes.utf8Slice(0, end - start)
+  return utf8Slice.call(steadyCopy.bytes, 0, end - start)
 }

@@ -3,6 +3,9 @@ import { codeOf } from './errors.js'
 import type { FileSystem, OpenMode, RawFile } from './file-system.js'
 import { announce } from './presence.js'
 
+/** Taken once, as a bundler turns each use of `fs` into the call of a getter. */
+const { readSync, writeSync } = fs
+
 const OPEN_FLAGS: Record<OpenMode, string> = { read: 'r', write: 'r+', create: 'wx+' }
 
 class NodeFile implements RawFile {
@@ -13,11 +16,11 @@ class NodeFile implements RawFile {
   }
 
   read(target: Uint8Array, start: number, length: number, position: number): number {
-    return fs.readSync(this.#fd, target, start, length, position)
+    return readSync(this.#fd, target, start, length, position)
   }
 
   write(source: Uint8Array, start: number, length: number, position: number): number {
-    return fs.writeSync(this.#fd, source, start, length, position)
+    return writeSync(this.#fd, source, start, length, position)
   }
 
   size(): number {

@@ -13,3 +13,8 @@ export function prefetch(words: Int32Array, word: number, lineCount: number): vo
   for (let at = word; at < end; at += LINE_WORDS) loaded |= words[at]
   sink[0] = loaded
 }
+
+/** As `prefetch`, for the lines of two bytes that lie within `view`. */
+export function prefetchBytes(view: DataView, first: number, second: number): void {
+  sink[0] = view.getUint8(first) | view.getUint8(second)
+}

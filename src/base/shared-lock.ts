@@ -1,4 +1,4 @@
-import { backOff } from './shared-memory.js'
+import { backOff, releasingStore } from './shared-memory.js'
 
 /** A thread, as locks know it. */
 export interface LockOwner {
@@ -45,7 +45,7 @@ export class SharedLock {
   }
 
   release(): void {
-    Atomics.store(this.#words, this.#index, 0)
+    releasingStore(this.#words, this.#index, 0)
   }
 
   /** Whether a thread has waited long since the last call. One that holds the lock a lot should then pause. */

@@ -26,15 +26,25 @@ export class Region {
 }
 
 const privateWord = new Int32Array(allocateShared(4))
-const loadsAreOrdered = process.arch === 'x64' || process.arch === 'ia32'
+/** These processors reorder only a load with an earlier store. */
+const keepsProgramOrder = process.arch === 'x64' || process.arch === 'ia32'
 
 /**
  * The load that ends an optimistic read. On ARM, earlier plain loads could be satisfied after a bare
  * `Atomics.load`; an atomic store before it keeps them in order.
  */
 export function validatingLoad(words: Int32Array, index: number): number {
-  if (!loadsAreOrdered) Atomics.store(privateWord, 0, 0)
+  if (!keepsProgramOrder) Atomics.store(privateWord, 0, 0)
   return Atomics.load(words, index)
+}
+
+/**
+ * The store that lets go of a lock or a pin: all that came before it is seen first, but later loads may pass it.
+ * Where a plain store does that, it saves a wait for every pending write to reach the cache.
+ */
+export function releasingStore(words: Int32Array, index: number, value: number): void {
+  if (keepsProgramOrder) words[index] = value
+  else Atomics.store(words, index, value)
 }
 
 let mayWait = canShareMemory

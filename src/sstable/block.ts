@@ -8,9 +8,11 @@
 //
 // Keys are whole, and fields have fixed widths. LZ4 takes out the repetition on disk, and in memory any entry
 // can be read in place, in either direction, with nothing to rebuild.
+
 import { type ByteBuffer, type Bytes, getUint53 } from '../base/byte-buffer.js'
 import type { Lookup } from '../base/cursor.js'
 import { DELETE, decodeUnsteady, type Entry, HAS_OLDER, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/entry.js'
+import { prefetchBytes } from '../base/prefetch.js'
 import { compareBytes, type Slice } from '../base/slice.js'
 
 export const BLOCK_HEADER_BYTES = 4
@@ -41,8 +43,7 @@ export enum Search {
  */
 export class Block {
   count = 0
-  /** The cache lines of an entry's value are asked for with its key's. This keeps those loads from being dropped. */
-  prefetched = 0
+
   #source: Bytes
   #buckets = 0
   #offsets = 0
@@ -95,8 +96,8 @@ export class Block {
       const index = view.getUint8(this.#buckets + bucket) - 1
       if (index < 0 || index >= this.count) break
       const keyStart = this.#startOf(index) + ENTRY_HEADER_BYTES
-      this.prefetched =
-        view.getUint8(Math.min(keyStart + 52, this.#end)) | view.getUint8(Math.min(keyStart + 116, this.#end))
+      // The value's first cache lines are asked for with the key's.
+      prefetchBytes(view, Math.min(keyStart + 52, this.#end), Math.min(keyStart + 116, this.#end))
       if (
         keyStart + keyLength <= this.#end &&
         (view.getInt32(keyStart - 4, true) & 0xffffff) === keyLength &&

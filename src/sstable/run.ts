@@ -1,11 +1,15 @@
+import { ByteBuffer } from '../base/byte-buffer.js'
 import type { Lookup } from '../base/cursor.js'
-import { compare, type Slice } from '../base/slice.js'
+import { commonPrefixLength, compare, type Slice } from '../base/slice.js'
+import { SortedKeys } from './sorted-keys.js'
 import type { Table } from './table.js'
 
 /** Tables in key order that share no key: a whole level, or one table of level 0. */
 export class Run {
   readonly tables: readonly Table[]
   readonly newestSequence: number
+  /** Each table's smallest key and then its largest, so a key within a table has an odd number of them before it. */
+  #bounds: SortedKeys | undefined
 
   constructor(tables: readonly Table[]) {
     this.tables = tables
@@ -14,20 +18,29 @@ export class Run {
 
   /** The index of the first table that has a key at or after `key`, or the number of tables. */
   tableFor(key: Slice): number {
-    let low = 0
-    let high = this.tables.length
-    while (low < high) {
-      const middle = (low + high) >> 1
-      if (compare(this.tables[middle].info.largest, key) < 0) low = middle + 1
-      else high = middle
-    }
-    return low
+    return this.#boundsBefore(key) >> 1
   }
 
   find(lookup: Lookup): boolean {
-    const at = this.tableFor(lookup.key)
-    if (at === this.tables.length) return false
-    const table = this.tables[at]
-    return compare(lookup.key, table.info.smallest) >= 0 && table.find(lookup)
+    const before = this.#boundsBefore(lookup.key)
+    if (before === 2 * this.tables.length) return false
+    const table = this.tables[before >> 1]
+    return ((before & 1) === 1 || compare(lookup.key, table.info.smallest) === 0) && table.find(lookup)
   }
+
+  #boundsBefore(key: Slice): number {
+    if (this.tables.length === 0) return 0
+    this.#bounds ??= boundsOf(this.tables)
+    return this.#bounds.countBefore(key)
+  }
+}
+
+function boundsOf(tables: readonly Table[]): SortedKeys {
+  const bounds = tables.flatMap(({ info }) => [info.smallest, info.largest])
+  const buffer = new ByteBuffer()
+  const starts = Uint32Array.from(bounds, (bound) => {
+    buffer.appendSized(bound)
+    return buffer.length - bound.length
+  })
+  return new SortedKeys(buffer.view, starts, commonPrefixLength(bounds[0], bounds[bounds.length - 1]))
 }

@@ -1,9 +1,11 @@
 // Each thread has a slot in the control block, where it says what it is using. Only its own thread writes a
 // slot, until that thread dies; then the holder of the commit lock frees it.
+
 import { SkipstoneError } from '../../base/errors.js'
 import { isAlive, type LifeSign } from '../../base/life-sign.js'
 import { MAX_USER_THREADS } from '../../base/limits.js'
 import type { LockOwner } from '../../base/shared-lock.js'
+import { releasingStore } from '../../base/shared-memory.js'
 import type { ArenaUser } from '../../memtable/arena.js'
 import { MAX_THREADS } from '../../memtable/ordered-index.js'
 import { type Control, distance, FIRST_SLOT_WORD, lowBits, SLOT_WORDS, Word } from './control.js'
@@ -96,7 +98,7 @@ export class ThreadTable implements LockOwner, ArenaUser {
   }
 
   unpin(): void {
-    Atomics.store(this.#words, this.#base + PIN, 0)
+    releasingStore(this.#words, this.#base + PIN, 0)
   }
 
   isPinnedBefore(generation: number): boolean {
