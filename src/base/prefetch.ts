@@ -14,6 +14,23 @@ export function prefetch(words: Int32Array, word: number, lineCount: number): vo
   sink[0] = loaded
 }
 
+export const TEN_LINES_BYTES = 10 * 4 * LINE_WORDS
+
+/** As `prefetch`, for ten lines, which must lie within `words`. A loop takes three times the instructions. */
+export function prefetchTenLines(words: Int32Array, word: number): void {
+  sink[0] =
+    words[word] |
+    words[word + 16] |
+    words[word + 32] |
+    words[word + 48] |
+    words[word + 64] |
+    words[word + 80] |
+    words[word + 96] |
+    words[word + 112] |
+    words[word + 128] |
+    words[word + 144]
+}
+
 /** As `prefetch`, for the lines of two bytes that lie within `view`. */
 export function prefetchBytes(view: DataView, first: number, second: number): void {
   sink[0] = view.getUint8(first) | view.getUint8(second)

@@ -9,10 +9,10 @@
 import { copyBytes } from '../base/byte-buffer.js'
 import { assert, codeOf, invalidArgument, SkipstoneError } from '../base/errors.js'
 import { racePoint } from '../base/race-point.js'
-import { allocateShared, Region } from '../base/shared-memory.js'
+import { allocateShared, Region, releasingStore } from '../base/shared-memory.js'
 import type { Slice } from '../base/slice.js'
 import type { IndexHost, OrderedIndex } from '../memtable/ordered-index.js'
-import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength } from '../memtable/stored-key.js'
+import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../memtable/stored-key.js'
 import { Bins, BLOCK_HEADER_BYTES, blockBytesFor, LINK } from './bins.js'
 import {
   ACTIVITY,
@@ -126,7 +126,7 @@ export class SharedHeap implements IndexHost {
 
   exit(): void {
     if (this.allocator.shouldCollect && this.words[STATUS] === RUNNING) this.allocator.collect()
-    Atomics.store(this.words, this.slot + ACTIVITY, IDLE)
+    releasingStore(this.words, this.slot + ACTIVITY, IDLE)
   }
 
   /** The bytes in use, block headers included. Stops the world. */
@@ -155,10 +155,7 @@ export class SharedHeap implements IndexHost {
   }
 
   storeKey(key: Slice): StoredKey {
-    const address = this.allocate(KEY_HEADER_BYTES + key.length)
-    this.words[address >> 2] = key.length
-    this.copyIn(key, address + KEY_HEADER_BYTES)
-    return address as StoredKey
+    return writeStoredKey(this.region, this.allocate(KEY_HEADER_BYTES + key.length), key)
   }
 
   retireKey(key: StoredKey): void {

@@ -14,6 +14,7 @@ import {
   EPOCH,
   EPOCH_STEP,
   IDLE,
+  LARGE_CACHE,
   MAX_CACHED_BLOCK_BYTES,
   RETIRED,
   SEALED,
@@ -25,6 +26,7 @@ import type { ThreadTable } from './thread-table.js'
 
 const MAX_BATCH_BYTES = 32 << 10
 const REFILLS_PER_BATCH = 16
+const REPEATS_BEFORE_CACHING = 4
 const STALLS_BETWEEN_CHECKS = 8
 
 export class ThreadAllocator {
@@ -36,6 +38,8 @@ export class ThreadAllocator {
   private readonly batchBytes: number
   private retiredBytes = 0
   private stalls = 0
+  private lastLargeBytes = 0
+  private largeRepeats = 0
 
   constructor(words: Int32Array, bins: Bins, threads: ThreadTable) {
     this.words = words
@@ -48,7 +52,7 @@ export class ThreadAllocator {
   /** Returns a block, or 0. */
   take(blockBytes: number): number {
     const { words, slot } = this
-    if (blockBytes > MAX_CACHED_BLOCK_BYTES) return this.takeFromBins(blockBytes, 0)
+    if (blockBytes > MAX_CACHED_BLOCK_BYTES) return this.takeLarge(blockBytes)
     const head = slot + CACHE + (blockBytes >> 3)
     const block = words[head]
     if (block === 0) return this.takeFromBins(blockBytes, Math.floor(this.batchBytes / REFILLS_PER_BATCH / blockBytes))
@@ -119,6 +123,31 @@ export class ThreadAllocator {
     Atomics.compareExchange(words, EPOCH, epoch, epoch + EPOCH_STEP)
   }
 
+  /** A size that is asked for again and again is taken a batch at a time. Nodes then share pages with each other, not with keys. */
+  private takeLarge(blockBytes: number): number {
+    const { words, bins } = this
+    const head = this.slot + LARGE_CACHE
+    const block = words[head]
+    if (block !== 0 && sizeOfBlock(words, block) === blockBytes) {
+      words[head] = words[(block >> 2) + LINK]
+      return block
+    }
+    this.largeRepeats = blockBytes === this.lastLargeBytes ? this.largeRepeats + 1 : 0
+    this.lastLargeBytes = blockBytes
+    if (this.largeRepeats < REPEATS_BEFORE_CACHING) return this.takeFromBins(blockBytes, 0)
+
+    this.lockBins()
+    bins.giveList(head)
+    const taken = bins.take(blockBytes)
+    for (let left = this.batchBytes; left >= blockBytes; left -= blockBytes) {
+      const spare = bins.take(blockBytes)
+      if (spare === 0) break
+      this.push(head, spare)
+    }
+    this.unlockBins()
+    return taken
+  }
+
   private takeFromBins(blockBytes: number, spares: number): number {
     this.lockBins()
     const block = this.bins.take(blockBytes)
@@ -137,7 +166,7 @@ export class ThreadAllocator {
   }
 
   private emptyCache(slot: number): void {
-    for (let head = slot + CACHE; head < slot + SLOT_WORDS; head++) this.bins.giveList(head)
+    for (let head = slot + LARGE_CACHE; head < slot + SLOT_WORDS; head++) this.bins.giveList(head)
     this.words[slot + CACHED_BYTES] = 0
   }
 

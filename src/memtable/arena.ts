@@ -1,8 +1,10 @@
 // The memory of one memtable. It is only ever added to, and then recycled whole.
 //
-//   | header | filter | index nodes and batches, in the order they were allocated … |
+//   | header | filter | batches … →        ← … index nodes |
 //
-// The allocation pointer and the list of clears are changed atomically, by any writer. The rest of the header
+// The index is kept apart from the entries, so that a search meets as few pages as it can.
+//
+// The index's size and the list of clears are changed atomically, by any writer. The rest of the header
 // is changed only under the store's commit lock, or while no other thread can reach the arena.
 import { assert } from '../base/errors.js'
 import { FILE_HEADER_BYTES } from '../base/file-format.js'
@@ -28,7 +30,9 @@ export enum Header {
   /** The log's file holds zeros from its length up to here. */
   LogZeroedTo,
   LogFailed,
-  AllocatedBytes = 32,
+  /** Where the next batch goes. */
+  BatchesEnd,
+  IndexBytes = 32,
 }
 const FIRST_SEQUENCE_DOUBLE = 4
 const LOG_NUMBER_DOUBLE = 5
@@ -72,7 +76,7 @@ export class Arena implements IndexHost {
   }
 
   get usedBytes(): number {
-    return this.words[Header.AllocatedBytes]
+    return this.words[Header.BatchesEnd] + this.words[Header.IndexBytes]
   }
 
   /** The log that holds exactly this arena's batches. */
@@ -91,10 +95,18 @@ export class Arena implements IndexHost {
     this.region.doubles[LOG_NUMBER_DOUBLE] = number
   }
 
+  /** Needs the commit lock. */
+  allocateBatch(sizeBytes: number): number {
+    const address = this.words[Header.BatchesEnd]
+    this.words[Header.BatchesEnd] = address + ((sizeBytes + 7) & -8)
+    assert(this.usedBytes <= this.region.bytes.length, 'a batch stays within what it reserved')
+    return address
+  }
+
   allocate(sizeBytes: number): number {
     const aligned = (sizeBytes + 7) & -8
-    const address = Atomics.add(this.words, Header.AllocatedBytes, aligned)
-    assert(address > 0 && address + aligned <= this.region.bytes.length, 'an index stays within what it reserved')
+    const address = this.region.bytes.length - Atomics.add(this.words, Header.IndexBytes, aligned) - aligned
+    assert(address >= this.words[Header.BatchesEnd], 'an index stays within what it reserved')
     return address
   }
 

@@ -64,9 +64,10 @@ export function resetMemtable(arena: Arena, structure: Structure, budgetBytes: n
   const { words } = arena
   const filterEnd = FILTER + filterWords(budgetBytes)
   // A new arena is zero already, and touching its pages would make them resident.
-  if (words[Header.AllocatedBytes] !== 0) arena.region.bytes.fill(0, 4 * FILTER, 4 * filterEnd)
+  if (words[Header.BatchesEnd] !== 0) arena.region.bytes.fill(0, 4 * FILTER, 4 * filterEnd)
   words[Header.FilterWords] = filterEnd - FILTER
-  words[Header.AllocatedBytes] = 4 * filterEnd
+  words[Header.BatchesEnd] = 4 * filterEnd
+  words[Header.IndexBytes] = 0
   words[Header.ReservedBytes] = fixedBytes(structure, budgetBytes)
   words.fill(0, Header.EntryCount, Header.LastBatch + 1)
   words[Header.LastClear] = NO_ENTRY
@@ -104,7 +105,7 @@ export class Memtable {
   /** Gives the operations the next sequence numbers, and returns the address to `apply` them at. */
   reserve(operations: Operations): number {
     const words = this.#words
-    const batch = this.arena.allocate(batchBytes(operations))
+    const batch = this.arena.allocateBatch(batchBytes(operations))
     words[(batch >> 2) + PREVIOUS_BATCH] = words[Header.LastBatch]
     words[(batch >> 2) + FIRST_OFFSET] = words[Header.EntryCount]
     words[(batch >> 2) + COUNT] = operations.count

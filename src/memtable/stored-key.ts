@@ -1,6 +1,7 @@
 // A key inside an index's region, at any alignment:
 //
 //   | length: u24 | the client's own: u8 | key bytes … |
+import { copyBytes } from '../base/byte-buffer.js'
 import type { Region } from '../base/shared-memory.js'
 import { compareBytes, type Slice } from '../base/slice.js'
 
@@ -24,4 +25,11 @@ export function sliceStoredKey(slice: Slice, region: Region, key: StoredKey): Sl
   const start = key + KEY_HEADER_BYTES
   slice.pointAt(region.bytes, region.view, start, start + storedKeyLength(region.view, key))
   return slice
+}
+
+/** Copies the key to `address`, where there must be room for it and its header. */
+export function writeStoredKey(region: Region, address: number, key: Slice): StoredKey {
+  region.view.setInt32(address, key.length, true)
+  copyBytes(key, key.start, key.end, region, address + KEY_HEADER_BYTES)
+  return address as StoredKey
 }

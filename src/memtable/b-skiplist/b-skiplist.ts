@@ -21,7 +21,8 @@
 //    out of memory then changes nothing, and no reader meets a child that is not yet filled.
 //  - A writer finds each node as a reader does, and searches again if the node changes before it is locked.
 //  - Keys are byte strings, so nodes hold their keys' common prefix and the four bytes after it of each.
-//  - Nodes hold 64 entries and one key in 32 is promoted, not 128 and one in 64: entries move a word at a time here.
+//  - Nodes hold 64 entries and one key in 24 is promoted, not 128 and one in 64: entries move a word at a time here,
+//    and each node that has overflowed costs a search one more cache miss.
 //  - The last node of a level splits at its end when a key is appended, so that ascending keys fill their nodes.
 //  - A node that loses its first key merges into the one before when both fit, not only when it is empty.
 import { assert } from '../../base/errors.js'

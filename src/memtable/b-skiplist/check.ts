@@ -1,11 +1,12 @@
 import { assert } from '../../base/errors.js'
 import type { Region } from '../../base/shared-memory.js'
 import { commonPrefixLength, compare, headAt, Slice } from '../../base/slice.js'
+import { LAST_HEAD, MIXED_LENGTHS } from '../heads.js'
 import { type StoredKey, sliceStoredKey } from '../stored-key.js'
 import {
   HEADS,
   HIGH_HEAD,
-  LAST_HEAD,
+  KEY_LENGTH,
   LEFTMOST_NODES,
   LEVELS,
   LEVELS_IN_USE,
@@ -59,6 +60,7 @@ function checkNode(region: Region, nodes: NodeReader, node: Node): void {
   assert(highKey === (next === NO_NODE ? 0 : nodes.key(next, 0)), "the high key is the next node's first")
   for (let slot = count; slot < nodes.capacity; slot++) {
     assert(nodes.key(node, slot) === 0 && nodes.value(node, slot) === 0, 'unused slots are clear')
+    assert(words[node + HEADS + slot] === LAST_HEAD, 'unused heads sort last')
   }
 
   const keys = Array.from({ length: count }, (_, slot) => sliceOf(region, nodes.key(node, slot)))
@@ -71,6 +73,7 @@ function checkNode(region: Region, nodes: NodeReader, node: Node): void {
     assert(following === undefined || compare(key, following) < 0, 'keys ascend')
     assert(hasPrefix(key) && nodes.compareToPrefix(node, key, prefixLength) === 0, "keys have their node's prefix")
     assert(words[node + HEADS + slot] === headOf(key), 'a head matches its key')
+    assert([key.length, MIXED_LENGTHS].includes(words[node + KEY_LENGTH]), "keys have their node's length")
   })
   const highHead = high !== undefined && hasPrefix(high) ? headOf(high) : LAST_HEAD
   assert(words[node + HIGH_HEAD] === highHead, 'the high head matches the high key')

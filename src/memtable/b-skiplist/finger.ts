@@ -1,4 +1,4 @@
-import { prefetch } from '../../base/prefetch.js'
+import { prefetchTenLines, TEN_LINES_BYTES } from '../../base/prefetch.js'
 import { racePoint } from '../../base/race-point.js'
 import { validatingLoad } from '../../base/shared-memory.js'
 import type { Slice } from '../../base/slice.js'
@@ -11,11 +11,10 @@ import {
   LOCKED,
   NO_NODE,
   type Node,
-  nodeBytes,
   type Tie,
   VERSION,
 } from './layout.js'
-import type { NodeReader } from './node-reader.js'
+import { type NodeReader, nodeBytes } from './node-reader.js'
 import { tryLock } from './version-lock.js'
 
 /**
@@ -34,14 +33,15 @@ export class Finger {
   private readonly words: Int32Array
   private readonly nodes: NodeReader
   private readonly root: number
-  private readonly nodeLines: number
+  /** Ten cache lines hold all that is in use of a typical node. Smaller nodes are not worth asking for. */
+  private readonly prefetches: boolean
 
   constructor(host: IndexHost, nodes: NodeReader, root: number) {
     this.host = host
     this.words = nodes.words
     this.nodes = nodes
     this.root = root
-    this.nodeLines = nodeBytes(nodes.capacity) >> 6
+    this.prefetches = nodeBytes(nodes.capacity) >= TEN_LINES_BYTES
   }
 
   /** An undefined target lies after every key. */
@@ -76,7 +76,6 @@ export class Finger {
     let at = Math.max(level, words[root + LEVELS_IN_USE] - 1)
     let node = words[root + LEFTMOST_NODES + at] as Node
     while (at > level && node !== NO_NODE) {
-      if (at === 1) prefetch(words, node, this.nodeLines)
       const position = this.search(node, target, tie)
       if (TESTING) racePoint('b-skiplist:descending')
       if (position === FURTHER_RIGHT) {
@@ -96,7 +95,7 @@ export class Finger {
   private settle(start: Node, target: Slice | undefined, tie: Tie): boolean {
     const { words, nodes } = this
     for (let node = start; node !== NO_NODE; node = nodes.next(node)) {
-      prefetch(words, node, this.nodeLines)
+      if (this.prefetches) prefetchTenLines(words, node)
       const version = Atomics.load(words, node + VERSION)
       const position = this.search(node, target, tie)
       if (position === FURTHER_RIGHT) continue

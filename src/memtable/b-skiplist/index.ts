@@ -7,28 +7,27 @@ import {
   LEFTMOST_NODES,
   LEVELS,
   LEVELS_IN_USE,
-  nodeBytes,
   PROMOTION_ODDS,
   REMOVABLE,
   rootBytes,
   SEED,
 } from './layout.js'
-import { NodeReader } from './node-reader.js'
+import { NodeReader, nodeBytes } from './node-reader.js'
 import { NodeWriter } from './node-writer.js'
 
 const DEFAULT_CAPACITY = 64
 const DEFAULT_LEVELS = 5
 /** Nodes set aside for a run of unlucky promotions, before the margin in `bytesPerKey` has built up. */
-const SPARE_NODES = 24
+const SPARE_NODES = 40
 
 /**
- * Tuning: `nodeCapacity`, the entries in a node; `promotionOdds`, by default half of that, so that one key in so
+ * Tuning: `nodeCapacity`, the entries in a node; `promotionOdds`, by default three eighths of that, so that one key in so
  * many reaches the next level; and `levels`.
  */
 export const bSkiplist: Structure<BSkiplist> = {
   create(host, options) {
     const capacity = integerSetting(options.tuning, 'nodeCapacity', DEFAULT_CAPACITY, 2, 1024)
-    const promotionOdds = integerSetting(options.tuning, 'promotionOdds', Math.max(2, capacity >> 1), 2, 1024)
+    const promotionOdds = integerSetting(options.tuning, 'promotionOdds', Math.max(2, (3 * capacity) >> 3), 2, 1024)
     const levels = integerSetting(options.tuning, 'levels', DEFAULT_LEVELS, 1, 24)
     const { words } = host.region
     const writer = new NodeWriter(host.region, new NodeReader(host.region, capacity))
@@ -50,9 +49,9 @@ export const bSkiplist: Structure<BSkiplist> = {
 
   attach: (host, root) => new BSkiplist(host, root),
 
-  // A node is 832 bytes. One entry in 32 makes a node by being promoted, and at worst another one in 32 by filling
-  // a node up. With 32/31 entries a key, that is 54 bytes.
-  bytesPerKey: 64,
+  // A node is 832 bytes. One entry in 24 makes a node by being promoted, and at worst another one in 32 by filling
+  // a node up. With 24/23 entries a key, that is 64 bytes.
+  bytesPerKey: 72,
 
   fixedBytes: () => rootBytes(DEFAULT_LEVELS) + (DEFAULT_LEVELS + SPARE_NODES) * nodeBytes(DEFAULT_CAPACITY),
 }

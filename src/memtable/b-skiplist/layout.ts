@@ -1,9 +1,10 @@
 // A node, in 32-bit words. Leaves and index nodes are alike; an index node's values are its children.
 //
-//   | version | count | next | high key | high head | prefix length | leftmost | prefix × 9 |   one cache line
-//   | head × capacity | (key, value) × capacity |
+//   | version | count | next | high key | high head | prefix length | leftmost | key length | prefix × 8 |
+//   | head × capacity, rounded up to whole groups | (key, value) × capacity |
 //
-// The prefix is one that all the node's keys share, and a key's head is the four bytes that follow it.
+// heads.ts explains the prefix and the heads. The prefix is what the first key shares with the high key, or else the last.
+// Unused heads are LAST_HEAD. The key length is that of all the node's keys, or MIXED_LENGTHS.
 // The high key is the first key of the next node, and 0 in the last.
 //
 // The root:
@@ -23,17 +24,14 @@ export const HIGH_KEY = 3
 export const HIGH_HEAD = 4
 export const PREFIX_LENGTH = 5
 export const LEFTMOST = 6
-export const PREFIX = 7
+export const KEY_LENGTH = 7
+export const PREFIX = 8
 export const HEADS = 16
 
 /** The version's low bit. */
 export const LOCKED = 1
 /** Of a longer prefix, the rest is read from the node's first key. */
-export const INLINE_PREFIX_BYTES = 36
-/** The head of anything that sorts after every key with the node's prefix. */
-export const LAST_HEAD = 0x7fffffff
-/** A search first looks at every eighth head. */
-export const STRIDE = 8
+export const INLINE_PREFIX_BYTES = 32
 
 export const LEVELS_IN_USE = 0
 export const LEVELS = 1
@@ -52,10 +50,6 @@ export const FURTHER_RIGHT = -1
 export type Tie = typeof AT_OR_BEFORE | typeof BEFORE
 export const AT_OR_BEFORE = 0
 export const BEFORE = -1
-
-export function nodeBytes(capacity: number): number {
-  return (4 * (HEADS + 3 * capacity) + 7) & ~7
-}
 
 export function rootBytes(levels: number): number {
   return (4 * (LEFTMOST_NODES + levels) + 7) & ~7

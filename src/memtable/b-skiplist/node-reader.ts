@@ -1,8 +1,11 @@
 import type { Region } from '../../base/shared-memory.js'
 import { compareBytes, headAt, type Slice } from '../../base/slice.js'
+import { compareToPrefix, countHeadsBelow, headsAreWhole, headWords, LAST_HEAD } from '../heads.js'
+
 import type { Reference } from '../ordered-index.js'
 import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength } from '../stored-key.js'
 import {
+  AT_OR_BEFORE,
   COUNT,
   EXACT,
   FURTHER_RIGHT,
@@ -10,20 +13,24 @@ import {
   HIGH_HEAD,
   HIGH_KEY,
   INLINE_PREFIX_BYTES,
-  LAST_HEAD,
+  KEY_LENGTH,
   LEFTMOST,
   NEXT,
   type Node,
   PREFIX,
   PREFIX_LENGTH,
-  STRIDE,
   type Tie,
 } from './layout.js'
+
+export function nodeBytes(capacity: number): number {
+  return 4 * (HEADS + headWords(capacity) + 2 * capacity)
+}
 
 /** Reads one node. On a node that is being changed the answers are wrong, but nothing here throws or loops for ever. */
 export class NodeReader {
   readonly words: Int32Array
   readonly capacity: number
+
   private readonly view: DataView
   private readonly regionBytes: number
   private readonly entriesOffset: number
@@ -31,9 +38,10 @@ export class NodeReader {
   constructor(region: Region, capacity: number) {
     this.words = region.words
     this.capacity = capacity
+
     this.view = region.view
     this.regionBytes = region.bytes.length
-    this.entriesOffset = HEADS + capacity
+    this.entriesOffset = HEADS + headWords(capacity)
   }
 
   count(node: Node): number {
@@ -83,27 +91,19 @@ export class NodeReader {
     const count = words[node + COUNT]
     if (side > 0) return 2 * count
 
-    // Two short scans mispredict twice where a binary search does at every other step, and the processor
-    // runs ahead through the first, so the cache lines of the heads are fetched together.
-    const heads = node + HEADS
-    let slot = 0
-    while (slot + STRIDE <= count && words[heads + slot + STRIDE - 1] < head) slot += STRIDE
-    while (slot < count && words[heads + slot] < head) slot++
-    if (slot === count || words[heads + slot] !== head) return 2 * slot
+    const slot = countHeadsBelow(words, node + HEADS, count, head)
+    if (slot === count || words[node + HEADS + slot] !== head) return 2 * slot
+    if (words[node + KEY_LENGTH] === target.length && headsAreWhole(target.length, prefixLength))
+      return tie === AT_OR_BEFORE ? 2 * (slot + 1) + EXACT : 2 * slot
     return this.searchTied(node, target, tie, slot, count)
   }
 
   /** Negative if the target sorts before all keys with the node's prefix, positive if after, and otherwise zero. */
   compareToPrefix(node: Node, target: Slice, prefixLength: number): number {
-    const { view, start } = target
-    const inlineBytes = Math.min(prefixLength, INLINE_PREFIX_BYTES)
-    for (let at = 0; at < inlineBytes; at += 4) {
-      const unusedBits = at + 4 > inlineBytes ? 8 * (at + 4 - inlineBytes) : 0
-      const theirs = headAt(view, start + at, target.end) >> unusedBits
-      const ours = this.words[node + PREFIX + (at >> 2)] >> unusedBits
-      if (theirs !== ours) return theirs < ours ? -1 : 1
-    }
-    return prefixLength > INLINE_PREFIX_BYTES ? this.compareToLongPrefix(node, target, prefixLength) : 0
+    const side = compareToPrefix(target, this.words, node + PREFIX, Math.min(prefixLength, INLINE_PREFIX_BYTES))
+    return side === 0 && prefixLength > INLINE_PREFIX_BYTES
+      ? this.compareToLongPrefix(node, target, prefixLength)
+      : side
   }
 
   private compareToLongPrefix(node: Node, target: Slice, prefixLength: number): number {

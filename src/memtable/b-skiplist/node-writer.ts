@@ -2,6 +2,7 @@ import { prefetch } from '../../base/prefetch.js'
 import { racePoint } from '../../base/race-point.js'
 import type { Region } from '../../base/shared-memory.js'
 import { commonPrefixLength, headAt, Slice } from '../../base/slice.js'
+import { headsAreWhole, headWords, LAST_HEAD, lengthWith, writePrefix } from '../heads.js'
 import { KEY_HEADER_BYTES, type StoredKey, sliceStoredKey, storedKeyLength } from '../stored-key.js'
 import {
   COUNT,
@@ -9,7 +10,7 @@ import {
   HIGH_HEAD,
   HIGH_KEY,
   INLINE_PREFIX_BYTES,
-  LAST_HEAD,
+  KEY_LENGTH,
   LEFTMOST,
   NEXT,
   type Node,
@@ -41,6 +42,7 @@ export class NodeWriter {
     const node = (address >> 2) as Node
     const end = this.nodes.entry(node, this.nodes.capacity)
     for (let word: number = node; word < end; word++) words[word] = 0
+    for (let slot = 0; slot < headWords(this.nodes.capacity); slot++) words[node + HEADS + slot] = LAST_HEAD
     words[node + HIGH_HEAD] = LAST_HEAD
     return node
   }
@@ -66,6 +68,7 @@ export class NodeWriter {
     words[head] = this.headOf(key, prefixLength)
     words[entry] = key
     words[entry + 1] = value
+    this.noteLength(node, storedKeyLength(this.region.view, key))
     words[node + COUNT] = count + 1
     if (!keepsPrefix) this.fitPrefix(node)
   }
@@ -88,13 +91,13 @@ export class NodeWriter {
   split(node: Node, cut: number, fresh: Node, slot: number, key: StoredKey, value: number): void {
     const { words, nodes } = this
     const count = nodes.count(node)
-    for (let word = PREFIX; word < HEADS; word++) words[fresh + word] = words[node + word]
-    words[fresh + PREFIX_LENGTH] = words[node + PREFIX_LENGTH]
+    for (let word = HIGH_KEY; word < HEADS; word++) words[fresh + word] = words[node + word]
+    words[fresh + LEFTMOST] = 0
+    words[fresh + NEXT] = words[node + NEXT]
     words[fresh + COUNT] = count - cut
     this.copy(node, cut, count, fresh, 0)
     if (slot >= cut) this.insert(fresh, slot - cut, key, value)
-    this.link(fresh, nodes.next(node), nodes.highKey(node))
-
+    if (this.wastesHeads(fresh)) this.fitPrefix(fresh)
     this.truncate(node, cut)
     if (TESTING) racePoint('b-skiplist:mid-split')
     if (slot < cut) this.insert(node, slot, key, value)
@@ -107,8 +110,11 @@ export class NodeWriter {
     const leftCount = nodes.count(left)
     const rightCount = nodes.count(right)
     this.copy(right, 0, rightCount, left, leftCount)
+    if (rightCount > 0) this.noteLength(left, words[right + KEY_LENGTH])
     words[left + COUNT] = leftCount + rightCount
     this.setHeads(left, leftCount, words[left + PREFIX_LENGTH])
+    words[left + HIGH_KEY] = nodes.highKey(right)
+    this.fitPrefix(left)
     if (TESTING) racePoint('b-skiplist:mid-merge')
     this.link(left, nodes.next(right), nodes.highKey(right))
     this.truncate(right, 0)
@@ -116,30 +122,54 @@ export class NodeWriter {
 
   link(node: Node, next: Node, highKey: StoredKey): void {
     this.words[node + HIGH_KEY] = highKey
-    this.fitPrefix(node)
+    this.setHighHead(node)
+    if (this.wastesHeads(node)) this.fitPrefix(node)
     // Atomic, so that whoever follows the link finds the node written.
     Atomics.store(this.words, node + NEXT, next)
   }
 
-  /** Takes the longest prefix that the node's keys share, and brings the heads into line with it. */
+  /** Call before the count takes in the keys of this length. */
+  private noteLength(node: Node, length: number): void {
+    const { words } = this
+    words[node + KEY_LENGTH] = lengthWith(words[node + COUNT], words[node + KEY_LENGTH], length)
+  }
+
+  /** Whether a longer prefix would make the heads say more. Asking costs nothing, while fitting one reads every key. */
+  private wastesHeads(node: Node): boolean {
+    const { words, nodes } = this
+    const count = nodes.count(node)
+    if (count === 0) return true
+    const lastHead = nodes.highKey(node) === 0 ? words[node + HEADS + count - 1] : words[node + HIGH_HEAD]
+    return (
+      (words[node + HEADS] ^ lastHead) >>> 24 === 0 &&
+      !headsAreWhole(words[node + KEY_LENGTH], words[node + PREFIX_LENGTH])
+    )
+  }
+
+  /** Takes the longest prefix that the node's bounds share, and brings the heads into line with it. */
   private fitPrefix(node: Node): void {
     const { words, nodes, region, first } = this
     const count = nodes.count(node)
     let prefixLength = 0
     if (count > 0) {
       sliceStoredKey(first, region, nodes.key(node, 0))
-      prefixLength = commonPrefixLength(first, sliceStoredKey(this.other, region, nodes.key(node, count - 1)))
-      for (let at = 0; at < Math.min(prefixLength, INLINE_PREFIX_BYTES); at += 4) {
-        words[node + PREFIX + (at >> 2)] = headAt(first.view, first.start + at, first.end)
-      }
+      prefixLength = commonPrefixLength(
+        first,
+        sliceStoredKey(this.other, region, (nodes.highKey(node) || nodes.key(node, count - 1)) as StoredKey),
+      )
+      writePrefix(words, node + PREFIX, first, Math.min(prefixLength, INLINE_PREFIX_BYTES))
     }
     if (prefixLength !== words[node + PREFIX_LENGTH]) {
       words[node + PREFIX_LENGTH] = prefixLength
       this.setHeads(node, 0, prefixLength)
     }
-    const highKey = nodes.highKey(node)
+    this.setHighHead(node)
+  }
+
+  private setHighHead(node: Node): void {
+    const highKey = this.nodes.highKey(node)
     const hasHead = highKey !== 0 && this.hasPrefix(node, highKey)
-    words[node + HIGH_HEAD] = hasHead ? this.headOf(highKey, prefixLength) : LAST_HEAD
+    this.words[node + HIGH_HEAD] = hasHead ? this.headOf(highKey, this.words[node + PREFIX_LENGTH]) : LAST_HEAD
   }
 
   private setHeads(node: Node, fromSlot: number, prefixLength: number): void {
@@ -177,8 +207,12 @@ export class NodeWriter {
   /** Vacated slots are cleared, so that no reader finds in one a key or a child that has since been reused. */
   private truncate(node: Node, count: number): void {
     const { words, nodes } = this
-    const end = nodes.entry(node, nodes.count(node))
+    const end = nodes.count(node)
     words[node + COUNT] = count
-    for (let word = nodes.entry(node, count); word < end; word++) words[word] = 0
+    for (let slot = count; slot < end; slot++) {
+      words[node + HEADS + slot] = LAST_HEAD
+      words[nodes.entry(node, slot)] = 0
+      words[nodes.entry(node, slot) + 1] = 0
+    }
   }
 }

@@ -5,18 +5,8 @@ import type { Slice } from '../../base/slice.js'
 import { ABSENT, type IndexHost, type Reference } from '../ordered-index.js'
 import { compareToStored, type StoredKey } from '../stored-key.js'
 import type { Finger } from './finger.js'
-import {
-  AT_OR_BEFORE,
-  BEFORE,
-  LEVELS,
-  LEVELS_IN_USE,
-  NO_NODE,
-  type Node,
-  nodeBytes,
-  PROMOTION_ODDS,
-  SEED,
-} from './layout.js'
-import type { NodeReader } from './node-reader.js'
+import { AT_OR_BEFORE, BEFORE, LEVELS, LEVELS_IN_USE, NO_NODE, type Node, PROMOTION_ODDS, SEED } from './layout.js'
+import { type NodeReader, nodeBytes } from './node-reader.js'
 import type { NodeWriter } from './node-writer.js'
 import { lock, unlockChanged, unlockUnchanged } from './version-lock.js'
 
@@ -68,6 +58,7 @@ export class Towers {
     if (height >= words[this.root + LEVELS_IN_USE]) this.useLevels(height + 1)
     if (height === 0) {
       if (!finger.tryLock()) return false
+      if (this.writer.room(finger.node) > 0) return this.insertInLeaf(key, value)
       this.hold(0, finger.node, finger.rank)
     } else if (!this.lockTower(key, height)) {
       return false
@@ -82,6 +73,17 @@ export class Towers {
       unlockChanged(words, this.held[level])
       // Used as a fence: on ARM, the new child's address could otherwise be seen before its contents.
       if (level < height) validatingLoad(words, payload)
+    }
+    return true
+  }
+
+  /** The usual insert, into the finger's leaf, which is locked and has room. */
+  private insertInLeaf(key: Slice, value: Reference): true {
+    const { node, rank } = this.finger
+    try {
+      this.writer.insert(node, rank, this.host.storeKey(key), value)
+    } finally {
+      unlockChanged(this.words, node)
     }
     return true
   }

@@ -1,5 +1,7 @@
 // A node's version word is its lock too: odd while held, and two greater after each change. It wraps around.
+
 import { racePoint } from '../../base/race-point.js'
+import { releasingStore } from '../../base/shared-memory.js'
 import type { IndexHost } from '../ordered-index.js'
 import { LOCKED, type Node, VERSION } from './layout.js'
 
@@ -17,10 +19,10 @@ export function lock(host: IndexHost, node: Node): void {
 }
 
 export function unlockChanged(words: Int32Array, node: Node): void {
-  Atomics.store(words, node + VERSION, (words[node + VERSION] + 1) | 0)
+  releasingStore(words, node + VERSION, (words[node + VERSION] + 1) | 0)
 }
 
 /** Restores the version, so that no reader has to start again. */
 export function unlockUnchanged(words: Int32Array, node: Node): void {
-  Atomics.store(words, node + VERSION, words[node + VERSION] & ~LOCKED)
+  releasingStore(words, node + VERSION, words[node + VERSION] & ~LOCKED)
 }

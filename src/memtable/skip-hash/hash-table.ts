@@ -9,6 +9,7 @@ import {
   BUCKETS,
   CHAIN,
   HASH,
+  HEIGHT_BITS,
   HEIGHT_MASK,
   KEY,
   NO_NODE,
@@ -18,6 +19,10 @@ import {
 import type { Transaction } from './transaction.js'
 
 export const FIRST_NODE = 1
+const FILTER = 2
+
+/** From the hash's lowest bits, which have the least say in its bucket. */
+const filterBit = (hash: number): number => 1 << (hash >>> HEIGHT_BITS)
 
 export class HashTable {
   private readonly words: Int32Array
@@ -49,6 +54,7 @@ export class HashTable {
   /** The answer stands once the bucket has been validated or acquired. */
   find(bucket: number, hash: number, key: Slice): Node {
     const { words } = this
+    if ((words[bucket + FILTER] & filterBit(hash)) === 0) return NO_NODE
     for (let node = words[bucket + FIRST_NODE]; node !== NO_NODE; node = words[node + CHAIN]) {
       if ((words[node + HASH] & ~HEIGHT_MASK) !== hash) continue
       if (compareToStored(key, this.view, words[node + KEY] as StoredKey) === 0) return node as Node
@@ -61,15 +67,23 @@ export class HashTable {
     this.words[node + CHAIN] = this.words[bucket + FIRST_NODE]
     if (!this.transaction.acquire(bucket)) return false
     this.transaction.write(bucket + FIRST_NODE, node)
+    this.transaction.write(bucket + FILTER, this.words[bucket + FILTER] | filterBit(this.words[node + HASH]))
     return true
   }
 
   remove(bucket: number, node: Node): boolean {
     const { words } = this
     if (!this.transaction.acquire(bucket)) return false
-    let link = bucket + FIRST_NODE
-    while (words[link] !== node) link = words[link] + CHAIN
-    this.transaction.write(link, words[node + CHAIN])
+    let filter = 0
+    for (let link = bucket + FIRST_NODE; words[link] !== NO_NODE; ) {
+      const other = words[link]
+      if (other === node) this.transaction.write(link, words[node + CHAIN])
+      else {
+        filter |= filterBit(words[other + HASH])
+        link = other + CHAIN
+      }
+    }
+    this.transaction.write(bucket + FILTER, filter)
     return true
   }
 }

@@ -28,9 +28,12 @@ import { COORDINATOR_WORDS } from './range-coordinator.js'
 import { SkipHash } from './skip-hash.js'
 import { TICK } from './transaction.js'
 
+/** Even, as the coordinator that follows holds doubles. */
+const tableWords = (bucketCount: number): number => (bucketCount * BUCKET_WORDS + 1) & ~1
+
 function fixedWords(levelCount: number, bucketCount: number, removable: boolean): number {
   const coordinatorWords = removable ? COORDINATOR_WORDS : 0
-  return ROOT_WORDS + 2 * nodeWords(levelCount, removable) + bucketCount * BUCKET_WORDS + coordinatorWords
+  return ROOT_WORDS + 2 * nodeWords(levelCount, removable) + tableWords(bucketCount) + coordinatorWords
 }
 
 /** One allocation holds the root, the two sentinels, the buckets and the coordinator, in that order. */
@@ -56,7 +59,7 @@ function create(host: IndexHost, options: IndexOptions): number {
   words[root + HEAD] = head
   words[root + TAIL] = tail
   words[root + BUCKETS] = buckets
-  words[root + COORDINATOR] = buckets + bucketCount * BUCKET_WORDS
+  words[root + COORDINATOR] = buckets + tableWords(bucketCount)
   words[root + CLOCK] = initialCommits * TICK
   words[head + HASH] = words[tail + HASH] = levelCount
   for (let level = 0; level < levelCount; level++) {

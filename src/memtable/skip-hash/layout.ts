@@ -3,7 +3,7 @@
 //   root    | removable | seed | level count | bucket count | fast path tries | removal buffer size |
 //           | head | tail | buckets | coordinator | … | clock, alone in its cache line | … |
 //
-//   bucket  | orec | first node |
+//   bucket  | orec | first node | filter: a bit for the hash of each node, so that a search for an absent key seldom reads one |
 //
 //   node    | orec | key | value | chain | hash: 27 bits, height: 5 bits | previous | next × height |
 //
@@ -11,7 +11,9 @@
 //
 //           | previous, for levels height - 1 … 1 | deferred | history | written at | removed at | inserted at |
 //
-// A bucket's orec guards its `first node` and the `chain` of each node in it. `key` and `hash` never change.
+// It also ends with a copy of its key, which saves a lookup a cache miss. A memtable has its keys in its entries.
+//
+// A bucket's orec guards its other words and the `chain` of each node in it. `key` and `hash` never change.
 // `deferred` belongs to whoever holds the list that it links. A node's own orec guards the rest.
 import type { IndexOptions } from '../ordered-index.js'
 import { integerSetting } from '../tuning.js'
@@ -26,6 +28,7 @@ export const CHAIN = 3
 export const HASH = 4
 export const PREVIOUS = 5
 export const NEXT = 6
+export const HEIGHT_BITS = 5
 export const HEIGHT_MASK = 31
 
 export const INSERTED_AT = -2
@@ -49,7 +52,7 @@ export const COORDINATOR = 9
 export const CLOCK = 24
 export const ROOT_WORDS = 40
 
-export const BUCKET_WORDS = 2
+export const BUCKET_WORDS = 3
 export const DEFAULT_LEVEL_COUNT = 24
 const MAX_BUCKET_COUNT = 2 ** 26
 

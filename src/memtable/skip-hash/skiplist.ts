@@ -6,7 +6,7 @@
 import { mix } from '../../base/hash.js'
 import type { Slice } from '../../base/slice.js'
 import type { IndexHost, Reference } from '../ordered-index.js'
-import { compareToStored, type StoredKey } from '../stored-key.js'
+import { compareToStored, KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../stored-key.js'
 import {
   HASH,
   HEAD,
@@ -131,22 +131,18 @@ export class Skiplist {
     const { host, words, removable } = this
     const height = Math.min(this.predecessors.length, Math.clz32(mix(hash ^ mix(this.transaction.start))) + 1)
     const sizeBytes = nodeWords(height, removable) * 4
-    const address = host.allocate(sizeBytes)
+    const address = host.allocate(removable ? sizeBytes + KEY_HEADER_BYTES + key.length : sizeBytes)
     const node = ((address >> 2) + wordsBefore(height, removable)) as Node
-    try {
-      words[node + KEY] = host.storeKey(key)
-    } catch (error) {
-      host.free(address, sizeBytes)
-      throw error
-    }
+    words[node + KEY] = removable ? writeStoredKey(host.region, address + sizeBytes, key) : host.storeKey(key)
     words[node + VALUE] = value
     words[node + HASH] = hash | height
     return node
   }
 
   retire(node: Node): void {
-    const height = this.heightOf(node)
-    this.host.retireKey(this.words[node + KEY] as StoredKey)
-    this.host.retire((node - wordsBefore(height, this.removable)) * 4, nodeWords(height, this.removable) * 4)
+    if (!this.removable) return
+    const key = this.words[node + KEY] as StoredKey
+    const address = (node - wordsBefore(this.heightOf(node), true)) * 4
+    this.host.retire(address, key + KEY_HEADER_BYTES + storedKeyLength(this.host.region.view, key) - address)
   }
 }

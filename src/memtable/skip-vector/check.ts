@@ -1,8 +1,21 @@
 import { assert } from '../../base/errors.js'
 import type { Region } from '../../base/shared-memory.js'
 import { compare, Slice } from '../../base/slice.js'
+import { headWords, LAST_HEAD, MIXED_LENGTHS } from '../heads.js'
 import { type StoredKey, sliceStoredKey } from '../stored-key.js'
-import { CAPACITY, HEADS, headNode, LAYER_COUNT, LOCK, NEXT, NO_NODE, type Node, SIZE, TOP_LAYER } from './layout.js'
+import {
+  CAPACITY,
+  HEADS,
+  headNode,
+  KEY_LENGTH,
+  LAYER_COUNT,
+  LOCK,
+  NEXT,
+  NO_NODE,
+  type Node,
+  SIZE,
+  TOP_LAYER,
+} from './layout.js'
 import { FROZEN, LOCKED, ORPHAN } from './sequence-lock.js'
 import type { Traversal } from './traversal.js'
 import type { Vector } from './vector.js'
@@ -42,6 +55,11 @@ function checkNode(region: Region, vector: Vector, node: Node, entries: Entry[])
   const size = words[node + SIZE]
   assert((words[node + LOCK] & (LOCKED | FROZEN)) === 0, 'no node is held')
   assert(size >= 0 && size <= words[node + CAPACITY], 'a node is within its capacity')
+  const unusedHeads = words.subarray(node + HEADS + size, node + HEADS + headWords(2 * vector.targetSize))
+  assert(
+    unusedHeads.every((head) => head === LAST_HEAD),
+    'unused heads sort last',
+  )
   const slots = vector.slotsInOrder(node, size)
   assert(size === 0 || (slots[0] === 0 && slots[size - 1] === size - 1), 'the least key is first and the greatest last')
   const key = new Slice()
@@ -50,6 +68,7 @@ function checkNode(region: Region, vector: Vector, node: Node, entries: Entry[])
     sliceStoredKey(key, region, vector.keyAt(node, slot))
     assert(vector.compareToPrefix(node, key) === 0, "every key starts with its node's prefix")
     assert(vector.headOf(node, key) === words[node + HEADS + slot], 'every head matches its key')
+    assert([key.length, MIXED_LENGTHS].includes(words[node + KEY_LENGTH]), "every key has its node's length")
     const previous = entries.at(-1)
     assert(!previous || compare(sliceStoredKey(previousKey, region, previous.key), key) < 0, 'keys ascend in a layer')
     entries.push({ key: vector.keyAt(node, slot), value: words[vector.valueWord(node, slot)] })

@@ -3,11 +3,12 @@
 //   root  | removable | seed | layer count | data target | index target | merge % | sorted data | top layer |
 //         | hazard table | handles so far | head node of layer 0, 1, … |
 //
-//   node  | lock | next | size | capacity | prefix length | prefix: 28 bytes |
-//         | head × 2T | (key, value) × 2T |
+//   node  | lock | next | size | capacity | prefix length | key length | prefix: 40 bytes |
+//         | head × 2T, rounded up to whole groups | (key, value) × 2T |
 //
 // T is the layer's target size. Layer 0 holds the data; in the layers above, a value is a node one layer down.
-// All of a node's keys start with its prefix, and a head is the four bytes of a key that follow it.
+// heads.ts explains the prefix, the key length and the heads.
+import { headWords } from '../heads.js'
 import type { IndexOptions } from '../ordered-index.js'
 import { booleanSetting, integerSetting } from '../tuning.js'
 
@@ -20,8 +21,9 @@ export const NEXT = 1
 export const SIZE = 2
 export const CAPACITY = 3
 export const PREFIX_LENGTH = 4
-export const PREFIX = 5
-export const HEADS = 12
+export const KEY_LENGTH = 5
+export const PREFIX = 6
+export const HEADS = 16
 export const INLINE_PREFIX_BYTES = (HEADS - PREFIX) * 4
 
 export const REMOVABLE = 0
@@ -47,7 +49,7 @@ export function rootBytes(layerCount: number): number {
 }
 
 export function nodeBytes(targetSize: number): number {
-  return (HEADS + 6 * targetSize) * 4
+  return (HEADS + headWords(2 * targetSize) + 4 * targetSize) * 4
 }
 
 export function headNode(words: Int32Array, root: number, layer: number): Node {

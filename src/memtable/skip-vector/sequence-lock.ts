@@ -8,7 +8,7 @@
 //
 // The sequence number wraps, which would fool only a reader that slept through exactly 2^29 changes to one node.
 import { racePoint } from '../../base/race-point.js'
-import { validatingLoad } from '../../base/shared-memory.js'
+import { releasingStore, validatingLoad } from '../../base/shared-memory.js'
 import type { IndexHost } from '../ordered-index.js'
 import { LOCK, type Node } from './layout.js'
 
@@ -40,13 +40,13 @@ export function lockFrozen(words: Int32Array, node: Node): void {
 }
 
 export function thaw(words: Int32Array, node: Node): void {
-  Atomics.store(words, node + LOCK, words[node + LOCK] & ~FROZEN)
+  releasingStore(words, node + LOCK, words[node + LOCK] & ~FROZEN)
 }
 
 /** Returns the node's new version. */
 export function unlock(words: Int32Array, node: Node): number {
   const version = (words[node + LOCK] - LOCKED + SEQUENCE_STEP) | 0
-  Atomics.store(words, node + LOCK, version)
+  releasingStore(words, node + LOCK, version)
   return version
 }
 

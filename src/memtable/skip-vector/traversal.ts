@@ -3,7 +3,7 @@
 // A step reads the next node's version and then validates the node that pointed there. That one atomic load
 // shows that the pointer was good, that the hazard pointer was in time, and that the version is from a moment
 // when the node was linked; and it keeps later reads after the read of the version.
-import { prefetch } from '../../base/prefetch.js'
+import { prefetchTenLines, TEN_LINES_BYTES } from '../../base/prefetch.js'
 import { racePoint } from '../../base/race-point.js'
 import type { Slice } from '../../base/slice.js'
 import type { IndexHost } from '../ordered-index.js'
@@ -56,6 +56,7 @@ export class Traversal {
   private readonly host: IndexHost
   private readonly words: Int32Array
   private readonly root: number
+  private readonly prefetches: boolean
 
   constructor(host: IndexHost, root: number) {
     const { region } = host
@@ -64,6 +65,7 @@ export class Traversal {
     this.words = words
     this.root = root
     this.data = new (words[root + SORTED_DATA] ? Vector : UnsortedVector)(region, words[root + DATA_TARGET])
+    this.prefetches = this.data.nodeBytes >= TEN_LINES_BYTES
     this.index = new Vector(region, words[root + INDEX_TARGET])
     this.hazards = words[root + REMOVABLE] ? new HazardPointers(host, words[root + HAZARD_TABLE]) : undefined
   }
@@ -118,7 +120,7 @@ export class Traversal {
     const slot = found < 0 ? ~found - 1 : purpose === TO_PREDECESSOR ? found - 1 : found
     this.layer--
     const down = slot < 0 ? headNode(words, this.root, this.layer) : words[this.index.valueWord(this.node, slot)]
-    if (this.layer <= 1) prefetch(words, down, this.vectorOf(this.layer).nodeBytes >> 6)
+    if (this.layer === 0 && this.prefetches) prefetchTenLines(words, down)
     if (!this.lookAt(down as Node)) return false
     this.stepToNext()
     return true

@@ -1,14 +1,25 @@
 // The entries of a node, kept sorted. One instance serves every node of a size.
 //
 // Methods that only read may run beside a writer. They then return nonsense, but they end and do not throw.
+
 import { racePoint } from '../../base/race-point.js'
 import type { Region } from '../../base/shared-memory.js'
 import { commonPrefixLength, compareBytes, headAt, Slice } from '../../base/slice.js'
+import {
+  compareToPrefix,
+  countHeadsBelow,
+  headsAreWhole,
+  headWords,
+  LAST_HEAD,
+  lengthWith,
+  writePrefix,
+} from '../heads.js'
 import { KEY_HEADER_BYTES, type StoredKey, sliceStoredKey, storedKeyLength } from '../stored-key.js'
 import {
   CAPACITY,
   HEADS,
   INLINE_PREFIX_BYTES,
+  KEY_LENGTH,
   LOCK,
   MAX_CAPACITY,
   NEXT,
@@ -40,7 +51,7 @@ export class Vector {
     this.words = region.words
     this.view = region.view
     this.regionBytes = region.bytes.length
-    this.entries = HEADS + 2 * targetSize
+    this.entries = HEADS + headWords(2 * targetSize)
   }
 
   /** Makes an empty node of fresh memory. */
@@ -51,6 +62,7 @@ export class Vector {
     words[node + SIZE] = 0
     words[node + CAPACITY] = 2 * this.targetSize
     words[node + PREFIX_LENGTH] = 0
+    for (let word = node + HEADS; word < node + this.entries; word++) words[word] = LAST_HEAD
   }
 
   keyAt(node: Node, slot: number): StoredKey {
@@ -64,12 +76,16 @@ export class Vector {
 
   /** The key's slot, or else the complement (`~`) of the slot at which to insert it. */
   search(node: Node, key: Slice): number {
-    let high = this.words[node + SIZE]
-    if (high === 0) return ~0
+    const { words } = this
+    const size = words[node + SIZE]
+    if (size === 0) return ~0
     const side = this.compareToPrefix(node, key)
-    if (side !== 0) return side < 0 ? ~0 : ~high
+    if (side !== 0) return side < 0 ? ~0 : ~size
+
     const head = this.headOf(node, key)
-    let low = 0
+    let low = countHeadsBelow(words, node + HEADS, size, head)
+    let high = low
+    while (high < size && words[node + HEADS + high] === head) high++
     while (low < high) {
       const middle = (low + high) >> 1
       const order = this.compareToSlot(node, middle, key, head)
@@ -98,7 +114,8 @@ export class Vector {
   /** Zero when `key` starts with the node's prefix. Otherwise it sorts before or after every key there. */
   compareToPrefix(node: Node, key: Slice): number {
     const length = this.words[node + PREFIX_LENGTH]
-    const start = length <= INLINE_PREFIX_BYTES ? (node + PREFIX) * 4 : this.keyAt(node, 0) + KEY_HEADER_BYTES
+    if (length <= INLINE_PREFIX_BYTES) return compareToPrefix(key, this.words, node + PREFIX, length)
+    const start = this.keyAt(node, 0) + KEY_HEADER_BYTES
     if (!this.contains(start, length)) return 1
     return compareBytes(key.view, key.start, Math.min(key.end - key.start, length), this.view, start, length)
   }
@@ -111,6 +128,8 @@ export class Vector {
   protected compareToSlot(node: Node, slot: number, key: Slice, head: number): number {
     const other = this.words[node + HEADS + slot]
     if (head !== other) return head < other ? -1 : 1
+    if (this.words[node + KEY_LENGTH] === key.length && headsAreWhole(key.length, this.words[node + PREFIX_LENGTH]))
+      return 0
     const stored = this.keyAt(node, slot)
     const length = this.lengthOf(stored)
     return compareBytes(key.view, key.start, key.end - key.start, this.view, stored + KEY_HEADER_BYTES, length)
@@ -139,6 +158,7 @@ export class Vector {
     words[node + HEADS + slot] = this.headOf(node, key)
     words[this.valueWord(node, slot) - 1] = stored
     words[this.valueWord(node, slot)] = value
+    this.noteLength(node, key.length)
     words[node + SIZE] = size + 1
     if (!sharesPrefix) this.setPrefix(node, this.sharedLength(node))
   }
@@ -148,6 +168,7 @@ export class Vector {
     for (let to = slot; to < last; to++) this.copyEntry(node, to + 1, node, to)
     if (TESTING) racePoint('skip-vector:shifting')
     this.words[node + SIZE] = last
+    this.words[node + HEADS + last] = LAST_HEAD
   }
 
   /** Puts the entries in order, as `split` needs. */
@@ -188,9 +209,19 @@ export class Vector {
   private moveEntries(from: Node, firstSlot: number, to: Node): void {
     const { words } = this
     let size = words[to + SIZE]
-    for (let slot = firstSlot; slot < words[from + SIZE]; slot++) this.copyEntry(from, slot, to, size++)
+    this.noteLength(to, words[from + KEY_LENGTH])
+    for (let slot = firstSlot; slot < words[from + SIZE]; slot++) {
+      this.copyEntry(from, slot, to, size++)
+      words[from + HEADS + slot] = LAST_HEAD
+    }
     words[to + SIZE] = size
     words[from + SIZE] = firstSlot
+  }
+
+  /** Call before the size takes in the keys of this length. */
+  private noteLength(node: Node, length: number): void {
+    const { words } = this
+    words[node + KEY_LENGTH] = lengthWith(words[node + SIZE], words[node + KEY_LENGTH], length)
   }
 
   /** What the least and the greatest key share, all the keys share. */
@@ -201,19 +232,18 @@ export class Vector {
   }
 
   private lengthenPrefix(node: Node): void {
-    if (this.words[node + SIZE] === 0) return
+    const { words } = this
+    if (words[node + SIZE] === 0 || headsAreWhole(words[node + KEY_LENGTH], words[node + PREFIX_LENGTH])) return
     const length = this.sharedLength(node)
     if (length > this.words[node + PREFIX_LENGTH]) this.setPrefix(node, length)
   }
 
   private setPrefix(node: Node, length: number): void {
     const { words, view } = this
-    const { bytes } = this.region
-    const source = this.keyAt(node, 0) + KEY_HEADER_BYTES
+
     words[node + PREFIX_LENGTH] = length
-    if (length <= INLINE_PREFIX_BYTES) {
-      for (let at = 0; at < length; at++) bytes[(node + PREFIX) * 4 + at] = bytes[source + at]
-    }
+    if (length <= INLINE_PREFIX_BYTES)
+      writePrefix(words, node + PREFIX, sliceStoredKey(this.least, this.region, this.keyAt(node, 0)), length)
     for (let slot = words[node + SIZE] - 1; slot >= 0; slot--) {
       const stored = this.keyAt(node, slot)
       const start = stored + KEY_HEADER_BYTES

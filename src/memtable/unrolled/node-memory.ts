@@ -1,6 +1,6 @@
 import { Slice } from '../../base/slice.js'
 import type { IndexHost } from '../ordered-index.js'
-import { KEY_HEADER_BYTES, type StoredKey, sliceStoredKey } from '../stored-key.js'
+import { KEY_HEADER_BYTES, type StoredKey, sliceStoredKey, writeStoredKey } from '../stored-key.js'
 import { ANCHOR, bodyBytes, HEIGHT, type Node, SIZE_BYTES, towerBytes } from './layout.js'
 import { writeAnchorWords } from './nodes.js'
 
@@ -21,13 +21,10 @@ export function newNode(host: IndexHost, capacity: number, height: number, ancho
   const copy = address + fixedBytes
   words.fill(0, address >> 2, copy >> 2)
   writeAnchorWords(words, node, key)
-  words[node + ANCHOR] = borrow ? anchor : copy
+  words[node + ANCHOR] = borrow ? anchor : writeStoredKey(region, copy, key)
   words[node + HEIGHT] = height
   words[node + SIZE_BYTES] = sizeBytes
-  if (!borrow) {
-    region.view.setInt32(copy, key.length, true)
-    region.bytes.copyWithin(copy + KEY_HEADER_BYTES, key.start, key.end)
-  }
+
   return node
 }
 

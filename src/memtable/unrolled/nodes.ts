@@ -18,7 +18,7 @@ import {
 
 export const NO_SLOT = -1
 
-/** The least result of `compareToAnchor` at which a scan moves on. */
+/** The least order of the key against an anchor at which a scan moves on. */
 const AT_OR_PAST = 0
 const PAST = 1
 
@@ -42,14 +42,14 @@ export class Nodes {
 
   /** The node whose bounds hold `key`. It was in the list at some moment of the call. */
   holding(key: Slice): Node {
-    const node = this.scan(key, AT_OR_PAST)
+    const node = this.scan(key, AT_OR_PAST, false)
     prefetch(this.words, node + HEADS, (3 * this.capacity) >> 4)
     return node
   }
 
   /** The last node that starts before `node` does, or the sentinel. */
   before(node: Node): Node {
-    return this.scan(sliceStoredKey(this.anchor, this.region, this.anchorOf(node)), PAST)
+    return this.scan(sliceStoredKey(this.anchor, this.region, this.anchorOf(node)), PAST, true)
   }
 
   last(): Node {
@@ -96,31 +96,37 @@ export class Nodes {
     return NO_SLOT
   }
 
-  private scan(key: Slice, moveOn: number): Node {
-    const { words, predecessors, successors } = this
-    writeAnchorWords(this.keyWords, 0, key)
+  /** Every node between two that share some words with the key shares them too, so those are not compared again. */
+  private scan(key: Slice, moveOn: number, keepsWindows: boolean): Node {
+    const { words, keyWords } = this
+    writeAnchorWords(keyWords, 0, key)
     let node = this.sentinel
     let beyond = NO_NODE
+    let sharedWithNode = 0
+    let sharedWithBeyond = 0
     for (let level = MAX_HEIGHT - 1; level >= 0; level--) {
       let next = words[node + NEXT - level] as Node
-      while (next !== beyond && next !== NO_NODE && this.compareToAnchor(key, next) >= moveOn) {
+      while (next !== beyond && next !== NO_NODE) {
+        let at = Math.min(sharedWithNode, sharedWithBeyond)
+        while (at < ANCHOR_WORD_COUNT && keyWords[at] === words[next + at]) at++
+        const isPast =
+          at < ANCHOR_WORD_COUNT
+            ? keyWords[at] > words[next + at]
+            : compareToStored(key, this.region.view, this.anchorOf(next)) >= moveOn
+        if (!isPast) {
+          sharedWithBeyond = at
+          break
+        }
+        sharedWithNode = at
         node = next
         next = words[node + NEXT - level] as Node
       }
       beyond = next
-      predecessors[level] = node
-      successors[level] = next
+      if (!keepsWindows) continue
+      this.predecessors[level] = node
+      this.successors[level] = next
     }
     return node
-  }
-
-  private compareToAnchor(key: Slice, node: Node): number {
-    const { words, keyWords } = this
-    for (let at = 0; at < ANCHOR_WORD_COUNT; at++) {
-      const anchorWord = words[node + at]
-      if (keyWords[at] !== anchorWord) return keyWords[at] < anchorWord ? -1 : 1
-    }
-    return compareToStored(key, this.region.view, this.anchorOf(node))
   }
 }
 
