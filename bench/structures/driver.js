@@ -1,7 +1,7 @@
 // One thread's part in the benchmark: it runs tasks on one structure and checks what they return.
 import { assert } from '../../src/base/errors.js'
 import { mix } from '../../src/base/hash.js'
-import { sleepSync } from '../../src/base/shared-memory.js'
+
 import { Slice } from '../../src/base/slice.js'
 import { READ, SharedHeap, WRITE } from '../../src/maps/shared-heap.js'
 import { ABSENT } from '../../src/memtable/ordered-index.js'
@@ -14,6 +14,7 @@ import { lockFreeSkiplist } from './lock-free-skiplist.js'
 const CONTENDERS = { baseline: lockFreeSkiplist, ...STRUCTURES }
 const HEAP_BYTES_PER_KEY = 400
 const HEAP_BASE_BYTES = 64 << 20
+const FILL_HANDFUL = 128
 const PAGE_WORDS = 1024
 const OPERATIONS_PER_CLOCK_READ = 256
 
@@ -54,15 +55,22 @@ export class Driver {
 
   /** Runs a task from `startMs`, and returns what it counted and when it ended. */
   perform({ task, startMs, endMs }) {
-    while (nowMs() < startMs) sleepSync(startMs - nowMs())
+    while (nowMs() < startMs);
     const counts = { operations: 0, updates: 0, keysRead: 0 }
     this[task.kind](task, endMs, counts)
     return { ...counts, endedMs: nowMs() }
   }
 
-  fill({ from, to }, _endMs, counts) {
+  /** Threads take handfuls as they go, so that none stands idle while another finishes. */
+  fill({ next, to }, _endMs, counts) {
+    for (let from = Atomics.add(next, 0, FILL_HANDFUL); from < to; from = Atomics.add(next, 0, FILL_HANDFUL)) {
+      counts.operations += this.insertAll(from, Math.min(to, from + FILL_HANDFUL))
+    }
+  }
+
+  insertAll(from, to) {
     for (let at = from; at < to; at++) assert(this.insert(this.index, this.ids.fill[at]), 'a new key is inserted')
-    counts.operations = to - from
+    return to - from
   }
 
   mix({ lookups, distribution, amidRanges }, endMs, counts) {

@@ -41,20 +41,39 @@ async function sample(teams, workload, threadCounts, rounds, window) {
   )
 }
 
+/** The structures grow by half while they are timed, and have `keys` keys at the midpoint. */
+function measureInserts(workerUrl, { structures, threadCounts, keys, rounds, tuning }) {
+  const threads = Math.max(...threadCounts)
+  const [first, last] = [Math.floor(0.75 * keys), Math.floor(1.25 * keys)]
+  const boundary = (turn) => first + Math.floor(((last - first) * turn) / (rounds * threadCounts.length))
+  return withTeams(workerUrl, [BASELINE, ...structures], { threads, keys: last, tuning }, async (teams) => {
+    for (const team of teams.values()) await team.fill(0, first, threads)
+    return sample(teams, INSERTS, threadCounts, rounds, (team, count, turn) =>
+      team.fill(boundary(turn), boundary(turn + 1), count),
+    )
+  })
+}
+
 /** Resolves to rows of `{ label, threads, rates }`, with a rate per second for each structure. */
-export function measureThroughput(workerUrl, options, onProgress) {
-  const { structures, workloads, threadCounts, keys, rounds, windowMs, tuning } = options
+export async function measureThroughput(workerUrl, options, onProgress) {
+  const rows = []
+  if (options.workloads.includes(INSERTS.name)) {
+    onProgress(INSERTS.name)
+    rows.push(...(await measureInserts(workerUrl, options)))
+  }
+  const timed = TIMED_WORKLOADS.filter(({ name }) => options.workloads.includes(name))
+  return timed.length === 0 ? rows : [...rows, ...(await measureTimed(workerUrl, timed, options, onProgress))]
+}
+
+function measureTimed(workerUrl, workloads, options, onProgress) {
+  const { structures, threadCounts, keys, rounds, windowMs, tuning } = options
   const mostThreads = Math.max(...threadCounts)
   return withTeams(workerUrl, [BASELINE, ...structures], { threads: mostThreads, keys, tuning }, async (teams) => {
     onProgress('fill')
-    const half = keys >> 1
-    for (const team of teams.values()) await team.fill(0, half, mostThreads)
-    const boundary = (turn) => half + Math.floor(((keys - half) * turn) / (rounds * threadCounts.length))
-    const fillSlice = (team, threads, turn) => team.fill(boundary(turn), boundary(turn + 1), threads)
-    const inserts = await sample(teams, INSERTS, threadCounts, rounds, fillSlice)
-    const rows = workloads.includes(INSERTS.name) ? inserts : []
+    for (const team of teams.values()) await team.fill(0, keys, mostThreads)
+    const rows = []
 
-    for (const workload of TIMED_WORKLOADS.filter(({ name }) => workloads.includes(name))) {
+    for (const workload of workloads) {
       onProgress(workload.name)
       const window = (team, threads) => team.run(workload, threads, windowMs)
       const counts = threadCounts.filter((threads) => threads > 1 || workload.beside === undefined)

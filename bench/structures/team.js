@@ -2,8 +2,8 @@ import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import { nowMs } from './clock.js'
 
-/** Time for a task to reach every thread, so that they start together. */
-const START_DELAY_MS = 3
+/** Time for a task to reach every thread. They spin until then, so that the kernel has given each a core. */
+const START_DELAY_MS = 20
 
 export const sum = (items, field) => items.reduce((total, item) => total + item[field], 0)
 
@@ -30,10 +30,10 @@ export class Team {
     for (const thread of this.workers.keys()) await this.ask(thread, 'join', { ...shared, ids })
   }
 
-  /** Inserts a stretch of the fill, shared equally among `threads`. */
+  /** Inserts a stretch of the fill, shared among `threads`. */
   fill(from, to, threads) {
-    const boundary = (thread) => from + Math.floor(((to - from) * thread) / threads)
-    return this.#perform(threads, (thread) => ({ kind: 'fill', from: boundary(thread), to: boundary(thread + 1) }), 0)
+    const next = new Int32Array(new SharedArrayBuffer(4)).fill(from)
+    return this.#perform(threads, () => ({ kind: 'fill', next, to }), 0)
   }
 
   run({ task, beside }, threads, durationMs) {

@@ -8,7 +8,7 @@ const mix = (name, lookups, distribution, label = name) => ({
 
 export const LONG_RANGE_KEYS = 8192
 
-/** Measured on the second half of the fill. */
+/** Measured on a fill of its own. */
 export const INSERTS = { name: 'insert', rows: [{ label: 'Inserts', count: 'operations' }] }
 
 export const TIMED_WORKLOADS = [
