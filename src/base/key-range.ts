@@ -26,7 +26,7 @@ export function keyTooLong(sizeBytes: number): SkipstoneError {
 
 /** A private copy of a user's key. */
 export function copyKey(key: Encoded): Slice {
-  const bytes = typeof key === 'string' ? Buffer.from(key) : Buffer.from(key)
+  const bytes = Buffer.from(key)
   if (bytes.length > MAX_KEY_BYTES) throw keyTooLong(bytes.length)
   return Slice.of(bytes)
 }
@@ -55,11 +55,7 @@ export function rangeOf({ gt, gte, lt, lte, prefix }: EncodedBounds): KeyRange {
   if (prefix === undefined) return { lower, upper }
 
   const first = copyKey(prefix)
-  const past = pastPrefix(first)
-  return {
-    lower: compare(first, lower) > 0 ? first : lower,
-    upper: past !== undefined && isBefore(past, upper) ? past : upper,
-  }
+  return intersection({ lower, upper }, { lower: first, upper: pastPrefix(first) })
 }
 
 export function isBefore(key: Slice, upper: Slice | undefined): boolean {
@@ -82,6 +78,13 @@ export function isWithin(inner: KeyRange, outer: KeyRange): boolean {
 export function shortened({ lower, upper }: KeyRange, mostBytes: number): KeyRange {
   const cut = (bound: Slice): Slice => Slice.of(bound.subarray().subarray(0, mostBytes))
   return { lower: cut(lower), upper: upper !== undefined && upper.length > mostBytes ? pastPrefix(cut(upper)) : upper }
+}
+
+export function intersection(a: KeyRange, b: KeyRange): KeyRange {
+  return {
+    lower: compare(b.lower, a.lower) > 0 ? b.lower : a.lower,
+    upper: b.upper !== undefined && isBefore(b.upper, a.upper) ? b.upper : a.upper,
+  }
 }
 
 /** The least range that holds both. */

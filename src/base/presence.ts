@@ -4,7 +4,7 @@
 //
 // A thread that wants the lock first creates its file, and then looks for other live ones. Of two that race,
 // at least one sees the other. The lock has no owner to hand it on, so it has no gap when a thread leaves.
-import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
+import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { type Beacon, beaconIsLit, lightBeacon } from './beacon.js'
 import type { Presence, Rival } from './file-system.js'
@@ -18,6 +18,9 @@ export function isPresenceName(name: string): boolean {
 }
 
 const hex = (value: number): string => Math.floor(value).toString(16).padStart(12, '0')
+
+/** Twelve digits, for a name that no other thread or process will choose. */
+export const randomHex = (): string => hex(Math.random() * 2 ** 48)
 
 /** Garbage collection would close the file of a store that was dropped unclosed, and so fake a death. */
 const lit = new Set<Beacon>()
@@ -106,11 +109,11 @@ class FilePresence implements Presence {
 export async function announce(directory: string, needsSign = true): Promise<Presence> {
   // The inode is part of the beacon's name, so that a copy of a directory in use is not locked too.
   const directoryId = statSync(directory, { bigint: true }).ino.toString(16)
-  const name = `${hex(Date.now())}-${process.pid}-${hex(Math.random() * 2 ** 48)}.lock`
+  const name = `${hex(Date.now())}-${process.pid}-${randomHex()}.lock`
   const beacon = await lightBeacon(join(directory, name), `${directoryId}-${name}`)
   const presence = new FilePresence(directory, directoryId, name, beacon)
   try {
-    await beacon.file.writeFile(encodeLifeSign(presence.sign))
+    writeFileSync(beacon.file.fd, encodeLifeSign(presence.sign))
   } catch (error) {
     if (!needsSign) return presence
     await presence.withdraw()

@@ -7,6 +7,9 @@ export interface LockOwner {
   isAlive(id: number): boolean
 }
 
+/** For memory that no other thread has. */
+export const ONLY_THREAD: LockOwner = { id: 1, isAlive: () => true }
+
 const FAILED_TRIES_BETWEEN_CHECKS = 16
 
 /**

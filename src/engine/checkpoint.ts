@@ -1,6 +1,6 @@
 // A checkpoint is a cleanly closed store: tables and a manifest. It is built in a folder beside its target, made
 // durable, and then renamed, so the target is never seen half made.
-import { randomBytes } from 'node:crypto'
+
 import { basename, dirname, join, resolve } from 'node:path'
 import { Directory, type File } from '../base/directory.js'
 import { codeOf, corruption, ioError, SkipstoneError } from '../base/errors.js'
@@ -8,6 +8,7 @@ import { paced, pause } from '../base/event-loop.js'
 import { copyFile, tryLink } from '../base/file-copy.js'
 import { fileName } from '../base/file-format.js'
 import type { FileSystem } from '../base/file-system.js'
+import { randomHex } from '../base/presence.js'
 import { racePoint } from '../base/race-point.js'
 import type { Memtable } from '../memtable/memtable.js'
 import type { OpenFiles } from '../sstable/open-files.js'
@@ -33,7 +34,7 @@ export async function writeCheckpoint(path: string, source: CheckpointSource): P
   const { fileSystem } = source.files.directory
   const target = findVacantTarget(fileSystem, path)
   const parent = Directory.ensure(fileSystem, dirname(target))
-  const name = `skipstone-${randomBytes(6).toString('hex')}.partial`
+  const name = `skipstone-${randomHex()}.partial`
   const partial = Directory.ensure(fileSystem, parent.pathOf(name))
   let manifest: Manifest
   try {

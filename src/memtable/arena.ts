@@ -45,6 +45,9 @@ export interface ArenaUser {
   checkWriters(): void
 }
 
+/** For an arena that no other thread can reach. */
+export const ONLY_USER: ArenaUser = { slot: 0, checkWriters(): void {} }
+
 export class Arena implements IndexHost {
   readonly region: Region
   readonly words: Int32Array

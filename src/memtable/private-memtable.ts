@@ -1,12 +1,11 @@
 import { SkipstoneError } from '../base/errors.js'
 import type { Operations } from '../wal/batch.js'
-import { Arena } from './arena.js'
+import { Arena, ONLY_USER } from './arena.js'
 import { fixedBytes, Memtable, reservedBytes, resetMemtable } from './memtable.js'
 import { STRUCTURES } from './structures.js'
 
 /** Addresses are non-negative 32-bit integers. */
 const LARGEST_ARENA_BYTES = 2 ** 31 - 8
-const ONLY_USER = { slot: 0, checkWriters(): void {} }
 
 /** A memtable of exactly these batches, for one thread: a log being replayed, or a batch too large to share. */
 export function privateMemtable(batches: readonly Operations[], firstSequence: number): Memtable {

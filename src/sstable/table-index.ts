@@ -1,9 +1,11 @@
 // The payload of a table's last frame:
 //
-//   | filter length: u32 | filter … | block count: u32 | for each block: frame length: u32, separator length: u32, separator … |
+//   | filter length: u32 | filter … | block count: u32 | for each block: entry count: u8 |
+//   | for each block: frame length: u32, separator length: u32, separator … |
 //
 // A key's newest version is in the last block whose separator is not after the key. The first separator is empty.
 
+import { Buffer } from 'node:buffer'
 import { ByteBuffer } from '../base/byte-buffer.js'
 import { ByteReader } from '../base/byte-reader.js'
 import { FILE_HEADER_BYTES, FRAME_HEADER_BYTES } from '../base/file-format.js'
@@ -12,12 +14,10 @@ import { BloomFilter, buildFilter, FILTER_LINE_BYTES } from './bloom-filter.js'
 import { SortedKeys } from './sorted-keys.js'
 import type { TableInfo } from './table-info.js'
 
-const BYTES_PER_BLOCK = 8
-
 export class IndexBuilder {
   readonly #hashes = new ByteBuffer()
   readonly #blocks = new ByteBuffer()
-  #blockCount = 0
+  readonly #entryCounts: number[] = []
   #lengthAt = 0
 
   addKey(hash: number): void {
@@ -28,17 +28,17 @@ export class IndexBuilder {
     this.#lengthAt = this.#blocks.length
     this.#blocks.appendUint32(0)
     this.#blocks.appendSized(separator)
-    this.#blockCount++
   }
 
-  endBlock(frameBytes: number): void {
+  endBlock(frameBytes: number, entryCount: number): void {
+    this.#entryCounts.push(entryCount)
     this.#blocks.view.setUint32(this.#lengthAt, frameBytes, true)
   }
 
   finish(): Buffer {
     const payload = new ByteBuffer()
     payload.appendSized(Slice.of(buildFilter(this.#hashes.view, this.#hashes.length / 4)))
-    payload.appendUint32(this.#blockCount)
+    payload.appendSized(Slice.of(Buffer.from(this.#entryCounts)))
     payload.appendArray(this.#blocks.subarray())
     return payload.subarray()
   }
@@ -50,14 +50,16 @@ export class TableIndex {
   readonly blockCount: number
   /** Block `i` runs from `offsets[i]` to `offsets[i + 1]`. */
   readonly offsets: Float64Array
+  readonly entryCounts: Uint8Array
   readonly #separators: SortedKeys
 
   constructor(payload: Slice, info: TableInfo, path: string) {
     const reader = new ByteReader(payload, path)
     const filter = reader.sized()
     reader.require(filter.length > 0 && filter.length % FILTER_LINE_BYTES === 0, 'its filter has a wrong length')
-    const blockCount = reader.uint32()
-    reader.require(blockCount > 0 && blockCount * BYTES_PER_BLOCK <= payload.length, 'its block count is wrong')
+    this.entryCounts = reader.sized().subarray()
+    const blockCount = this.entryCounts.length
+    reader.require(blockCount > 0, 'it has no block')
 
     this.filter = new BloomFilter(filter)
     this.blockCount = blockCount

@@ -1,3 +1,4 @@
+import { type KeyRange, successor } from '../base/key-range.js'
 import type { Slice } from '../base/slice.js'
 
 /** What the manifest records of a table: enough to plan reads and compactions without opening it. */
@@ -17,4 +18,9 @@ export interface TableInfo {
   readonly olderCount: number
   /** The table holds nothing that a write or clear at or below this sequence number had made obsolete. */
   readonly horizon: number
+}
+
+/** From the smallest key to the largest, both included. */
+export function keysOf({ smallest, largest }: Pick<TableInfo, 'smallest' | 'largest'>): KeyRange {
+  return { lower: smallest, upper: successor(largest) }
 }

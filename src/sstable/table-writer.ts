@@ -119,7 +119,7 @@ export class TableWriter {
     const raw = this.#block.finish()
     const compressed = this.#compression ? compress(raw) : undefined
     this.#appendFrame(compressed === undefined ? FrameKind.rawBlock : FrameKind.lz4Block, compressed ?? raw)
-    this.#index.endBlock(this.sizeBytes - start)
+    this.#index.endBlock(this.sizeBytes - start, this.#block.count)
     this.#block.reset()
     if (this.#unwritten.length >= WRITE_CHUNK_BYTES) this.#write()
   }

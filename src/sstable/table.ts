@@ -116,6 +116,18 @@ export class Table {
     return Math.max(0, (upper === undefined ? this.info.sizeBytes : this.#offsetOf(upper)) - this.#offsetOf(lower))
   }
 
+  /** How many entries sort before `key`. It reads at most one block. */
+  entriesBefore(key: Slice): number {
+    if (compare(key, this.info.smallest) <= 0) return 0
+    if (compare(key, this.info.largest) > 0) return this.info.entryCount
+    const blockIndex = this.index.blockFor(key)
+    this.loadBlock(blockIndex, loaded, true)
+    block.pointAtBuffer(loaded)
+    const inBlock = block.countBefore(key, false)
+    loaded.reset()
+    return this.index.entryCounts.subarray(0, blockIndex).reduce((sum, count) => sum + count, inBlock)
+  }
+
   #offsetOf(key: Slice): number {
     if (compare(key, this.info.smallest) <= 0) return 0
     if (compare(key, this.info.largest) > 0) return this.info.sizeBytes

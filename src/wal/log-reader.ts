@@ -47,15 +47,16 @@ export class Log {
     return -1
   }
 
-  get sizeBytes(): number {
-    return this.#content.end
-  }
-
   /** How far the records run without a break. */
   get intactBytes(): number {
     let end = FILE_HEADER_BYTES
     for (const record of this.intactRecords()) if (record.offsetBytes === end) end = record.encoded.end
     return end
+  }
+
+  /** Zeros after the last record are not: a log that is being synced is written ahead with them. */
+  get hasBadBytes(): boolean {
+    return this.#content.bytes.subarray(this.intactBytes).some((byte) => byte !== 0)
   }
 
   /** Every intact record, also those beyond bytes that are not. */
@@ -94,7 +95,7 @@ export function replayableRecords(logs: readonly Log[], firstSequence: number): 
 
 /** Blames the first log with bad bytes. If none has any, the first has lost whole records from its end. */
 function missingCommit(sequence: number, logs: readonly Log[]): Error {
-  const log = logs.find((each) => each.intactBytes < each.sizeBytes) ?? logs[0]
+  const log = logs.find((each) => each.hasBadBytes) ?? logs[0]
   return corruption(
     log.path,
     `write ${sequence} was synced, but is missing. The log is intact to byte ${log.intactBytes}`,

@@ -119,6 +119,17 @@ describe.each([CLOSED, CRASHED])('a $name store', (sample) => {
     }
   })
 
+  test.runIf(sample.named('wal').length > 1)('with a log cut short, and zeros written ahead in the next', async () => {
+    const [first, second] = sample.named('wal')
+    const zeroed = Buffer.concat([sample.files.get(second), Buffer.alloc(4096)])
+    const files = sample.with([
+      [first, sample.files.get(first).subarray(0, 16)],
+      [second, zeroed],
+    ])
+    const { problems } = await verify(writeFiles(temporaryDirectory(), files))
+    expect(problems.map((problem) => problem.file)).toEqual([first])
+  })
+
   test('with a file deleted', async () => {
     const path = temporaryDirectory()
     for (const name of sample.files.keys()) await check(path, sample, [[name, undefined]], `${name} deleted`)

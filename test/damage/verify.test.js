@@ -45,6 +45,7 @@ describe('with every checksum valid, verify finds', () => {
       ({ bytes, parts }) => bytes.fill(0, parts[2].payload + 4, parts[2].payload + 9),
     ],
     ['an emptied filter', 'filter', ({ bytes, parts }) => bytes.fill(0, parts[3].payload + 4, parts[3].payload + 36)],
+    ['a wrong entry count', 'miscounts', ({ bytes, parts }) => bytes.writeUInt8(9, parts[3].payload + 40)],
     ['a wrong separator', 'separators', ({ bytes }) => bytes.write('f', bytes.length - 1)],
   ]
   test.each(TABLE_CHANGES)('%s', async (_, words, change) => {

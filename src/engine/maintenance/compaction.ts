@@ -1,8 +1,8 @@
-import { type KeyRange, successor } from '../../base/key-range.js'
-import { compare } from '../../base/slice.js'
+import { hull, type KeyRange } from '../../base/key-range.js'
 import { RangeTombstones } from '../../memtable/range-tombstones.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
 import type { Table } from '../../sstable/table.js'
+import { keysOf } from '../../sstable/table-info.js'
 import type { Settings } from '../options.js'
 import { MergeCursor } from '../read/merge-cursor.js'
 import type { Edit, NewFiles } from '../versions/edit.js'
@@ -18,12 +18,7 @@ export interface CompactionPlan {
 
 /** From the least to the greatest key of some tables. */
 export function spanOf(tables: readonly Table[]): KeyRange {
-  let { smallest, largest } = tables[0].info
-  for (const { info } of tables) {
-    if (compare(info.smallest, smallest) < 0) smallest = info.smallest
-    if (compare(info.largest, largest) > 0) largest = info.largest
-  }
-  return { lower: smallest, upper: successor(largest) }
+  return tables.map((table) => keysOf(table.info)).reduce(hull)
 }
 
 export function overlappedBy(version: Version, { level, inputs, outputLevel }: CompactionPlan): Table[] {

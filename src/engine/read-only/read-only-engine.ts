@@ -2,6 +2,7 @@ import { resolve } from 'node:path'
 import { Directory } from '../../base/directory.js'
 import { SkipstoneError } from '../../base/errors.js'
 import { pause } from '../../base/event-loop.js'
+import { ONLY_THREAD } from '../../base/shared-lock.js'
 import { BlockCache, createCacheMemory } from '../../sstable/block-cache.js'
 import { writeCheckpoint } from '../checkpoint.js'
 import type { Engine } from '../engine.js'
@@ -14,8 +15,6 @@ import { contentStats, workStats } from '../stats.js'
 import { CONTROL_BYTES, Control } from '../threads/control.js'
 import { PrivateViews } from './private-views.js'
 import { readOnlyNotFound } from './stored-state.js'
-
-const ONLY_THREAD = { id: 1, isAlive: (): boolean => true }
 
 /** A store as it was at its opening or last refresh. It takes no lock, changes no file, and shares nothing. */
 export class ReadOnlyEngine implements Engine {

@@ -12,6 +12,14 @@ const DEAD_KEYS_BEFORE_JUMP = 8
 /** Each record replaces a span, and only so many replaced ones are kept for older snapshots. */
 const DEAD_KEYS_WORTH_REMEMBERING = 32
 
+/** Moves to the version of the cursor's key that a reader at `sequence` sees. False if there is none. */
+export function toVersionAt(cursor: MergeCursor, sequence: number): boolean {
+  while (cursor.entry.sequence > sequence) {
+    if (!cursor.older()) return false
+  }
+  return true
+}
+
 /** Walks a view's cursor over the keys that have a value at one sequence number. It lasts for one pin. */
 export class LiveKeys {
   readonly #view: View
@@ -65,9 +73,7 @@ export class LiveKeys {
   /** Moves to the key's visible version. */
   #isLive(): boolean {
     const cursor = this.#cursor
-    while (cursor.entry.sequence > this.#sequence) {
-      if (!cursor.older()) return false
-    }
+    if (!toVersionAt(cursor, this.#sequence)) return false
     const { entry } = cursor
     return (
       (entry.tag & KIND_MASK) === PUT && this.#tombstones.newestCovering(entry.key, this.#sequence) < entry.sequence

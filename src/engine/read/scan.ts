@@ -1,12 +1,13 @@
 import { decode, type Encoded, type Entry, type Format, KEY_IS_ASCII, VALUE_IS_ASCII } from '../../base/entry.js'
-import { contains, isEmpty, type KeyRange, successor } from '../../base/key-range.js'
+import { contains, intersection, isEmpty, type KeyRange, successor } from '../../base/key-range.js'
 import { MIB } from '../../base/limits.js'
 import type { Slice } from '../../base/slice.js'
+import { keysOf } from '../../sstable/table-info.js'
 import { LiveKeys } from './live-keys.js'
 import type { Reader } from './reader.js'
 import { type Snapshot, SnapshotHold } from './snapshots.js'
+import { countableTables, countTable } from './table-count.js'
 import type { View } from './view.js'
-import { wholeTables } from './whole-tables.js'
 
 export interface ScanOptions {
   readonly range: KeyRange
@@ -22,6 +23,8 @@ export type ScanItem = Encoded | undefined | [Encoded | undefined, Encoded | und
 
 /** Counting goes in stretches of this many keys, so that it never keeps a view pinned for long. */
 const COUNT_STRETCH = 65_536
+/** So few are walked sooner than tables could be asked for their counts. */
+const FEW_KEYS = TESTING ? 2 : 128
 /** After reading this much at once, a cursor may be holding a very large block. */
 const LARGE_READ_BYTES = 4 * MIB
 
@@ -88,9 +91,9 @@ export class Scan {
   /** Passes over up to `limit` keys, decoding nothing, and returns how many there were. */
   count(limit: number): number {
     const { range, reverse } = this.#options
-    const isFresh = !this.isDone && !reverse && this.#start === range.lower
-    const skipped = isFresh && limit === Number.POSITIVE_INFINITY ? this.#countWholeTables() : 0
-    return skipped + this.#countWithin(range, limit)
+    if (reverse || limit !== Number.POSITIVE_INFINITY) return this.#countWithin(range, limit)
+    const first = this.#countWithin(range, FEW_KEYS)
+    return this.isDone ? first : first + this.#countByTables() + this.#countWithin(range, limit)
   }
 
   close(): void {
@@ -98,14 +101,20 @@ export class Scan {
     this.#hold.release()
   }
 
-  /** Counts up to the end of the last table that need not be read. */
-  #countWholeTables(): number {
-    const { range } = this.#options
-    const tables = this.#reader.withView(this.#hold.snapshot, (view, sequence) => wholeTables(view, sequence, range))
+  /** Counts on, from after the last key passed, up to the end of the last table that need not be read. */
+  #countByTables(): number {
+    const { snapshot } = this.#hold
+    const rest = { lower: successor(this.#start as Slice), upper: this.#options.range.upper }
     let total = 0
-    for (const { smallest, largest, entryCount } of tables) {
-      total += this.#countWithin({ lower: range.lower, upper: smallest }, Number.POSITIVE_INFINITY) + entryCount
-      this.seek(successor(largest))
+    for (const table of this.#reader.withView(snapshot, (view, sequence) => countableTables(view, sequence, rest))) {
+      const part = intersection(rest, keysOf(table))
+      const count = this.#reader.withView(snapshot, (view, sequence) => {
+        view.fillCache = this.#options.fillCache
+        return countTable(view, sequence, table, part)
+      })
+      if (count === undefined) continue
+      total += this.#countWithin({ lower: rest.lower, upper: part.lower }, Number.POSITIVE_INFINITY) + count
+      this.seek(part.upper as Slice)
     }
     return total
   }

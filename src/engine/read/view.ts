@@ -42,11 +42,16 @@ export class View implements CachePolicy {
   }
 
   get cursor(): MergeCursor {
-    this.#cursor ??= new MergeCursor([
-      ...this.memtables.map((memtable) => memtable.cursor()),
-      ...this.version.runs.map((run) => new RunCursor(run, this)),
-    ])
+    this.#cursor ??= this.cursorAbove(this.version.runs.length)
     return this.#cursor
+  }
+
+  /** A new cursor over the memtables and the runs that are newer than the one at `runIndex`. */
+  cursorAbove(runIndex: number): MergeCursor {
+    return new MergeCursor([
+      ...this.memtables.map((memtable) => memtable.cursor()),
+      ...this.version.runs.slice(0, runIndex).map((run) => new RunCursor(run, this)),
+    ])
   }
 
   /** Lets go of the cursor's buffers. */

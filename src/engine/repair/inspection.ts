@@ -1,9 +1,11 @@
 // Reads a whole store and notes what is wrong with it. It changes nothing and needs no lock: a table never
 // changes, and one that is open stays readable after a writer has deleted it.
+
 import { basename } from 'node:path'
 import { type Directory, systemCodeOf } from '../../base/directory.js'
 import { Corruption, corruption, ioError } from '../../base/errors.js'
 import { fileName } from '../../base/file-format.js'
+import { ONLY_THREAD } from '../../base/shared-lock.js'
 import { BlockCache, createCacheMemory } from '../../sstable/block-cache.js'
 import { OpenFiles } from '../../sstable/open-files.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
@@ -21,7 +23,6 @@ const MOST_ATTEMPTS = 100
 /** For a store with more tables than the process has descriptors. */
 const FEW_OPEN_FILES = 16
 const KEYS_PER_STEP = 64
-const ONLY_THREAD = { id: 1, isAlive: () => true }
 
 /** A writer has replaced the manifest, so what looked like damage may be only its work. */
 class Overtaken extends Error {}

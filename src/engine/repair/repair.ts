@@ -5,9 +5,9 @@ import type { Directory } from '../../base/directory.js'
 import { Corruption } from '../../base/errors.js'
 import { type FileId, fileName } from '../../base/file-format.js'
 import type { FileSystem } from '../../base/file-system.js'
-import { EVERY_KEY, type KeyRange, successor } from '../../base/key-range.js'
+import { EVERY_KEY, type KeyRange } from '../../base/key-range.js'
 import { type RangeTombstone, RangeTombstones } from '../../memtable/range-tombstones.js'
-import type { TableInfo } from '../../sstable/table-info.js'
+import { keysOf, type TableInfo } from '../../sstable/table-info.js'
 import { Log, replayableRecords } from '../../wal/log-reader.js'
 import type { LogRecord } from '../../wal/record.js'
 import { type BuildRules, TableBuild } from '../maintenance/table-build.js'
@@ -102,7 +102,7 @@ class Repair implements NewFiles {
     const ownName = fileName('table', table.number)
     const name = this.#headers.locate({ type: 'table', number: table.number })
     if (name === undefined) {
-      this.#suspect(ownName, { lower: table.smallest, upper: successor(table.largest) })
+      this.#suspect(ownName, keysOf(table))
       return []
     }
     const salvage = await new TableSalvage(this.directory, name, table.number, table).survey(this.#progress)
@@ -167,7 +167,7 @@ class Repair implements NewFiles {
     const name = this.#headers.locate({ type: 'wal', number })
     if (name === undefined) return []
     const log = new Log(number, this.directory.pathOf(name), this.directory.readFile(name))
-    if (log.intactBytes !== log.sizeBytes) this.#note(name, 'it is not all intact records')
+    if (log.hasBadBytes) this.#note(name, 'it is not all intact records')
     return intactCommits(log)
   }
 

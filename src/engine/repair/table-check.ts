@@ -32,6 +32,8 @@ export class TableCheck {
     for (let blockIndex = 0; blockIndex < index.blockCount; blockIndex++) {
       this.#table.readBlock(blockIndex, buffer)
       block.pointAtBuffer(buffer)
+      if (block.count !== index.entryCounts[blockIndex])
+        this.#fail(`its index miscounts the block at byte ${index.offsets[blockIndex]}`)
       entry.enterBlock(buffer.bytes, buffer.view, 0)
       for (let at = 0; at < block.count; at++) {
         block.read(at, entry)

@@ -1,6 +1,6 @@
 import { MIB } from '../../base/limits.js'
 import { allocateShared } from '../../base/shared-memory.js'
-import { Arena } from '../../memtable/arena.js'
+import { Arena, ONLY_USER } from '../../memtable/arena.js'
 import { fixedBytes, resetMemtable } from '../../memtable/memtable.js'
 import { STRUCTURES } from '../../memtable/structures.js'
 import { createCacheMemory } from '../../sstable/block-cache.js'
@@ -54,7 +54,7 @@ export function createStoreMemory({ settings, firstCounter }: OpenRequest, manif
   applyThrottle(control, manifest)
 
   memory.arenas.forEach((buffer, index) => {
-    const arena = new Arena(buffer, { slot: 0, checkWriters(): void {} })
+    const arena = new Arena(buffer, ONLY_USER)
     resetMemtable(arena, STRUCTURES[settings.memtable], settings.writeBufferSize)
     arena.firstSequence = manifest.lastSequence + 1
     arena.startLog(manifest.logs[index])
