@@ -1,13 +1,12 @@
 import { type Directory, type File, systemCodeOf } from '../base/directory.js'
 import { fileName } from '../base/file-format.js'
 
-/** The tables that one thread has open, least recently read first. A thread closes only its own descriptors. */
+/** The tables that one thread has open, the next to be closed first. A thread closes only its own descriptors. */
 export class OpenFiles {
   readonly directory: Directory
   readonly #limit: () => number
   readonly #files = new Map<number, File>()
-  #lastNumber = -1
-  #last: File | undefined
+  #isCrowded = false
 
   constructor(directory: Directory, limit: () => number) {
     this.directory = directory
@@ -20,19 +19,18 @@ export class OpenFiles {
 
   /** Good until the next call. */
   get(number: number): File {
-    if (number === this.#lastNumber && this.#last !== undefined) return this.#last
-    const file = this.#files.get(number) ?? this.#open(number)
+    const known = this.#files.get(number)
+    // Keeping the order of use matters only while opening one file closes another.
+    if (known !== undefined && !this.#isCrowded) return known
+    const file = known ?? this.#open(number)
     this.#files.delete(number)
     this.#files.set(number, file)
-    this.#lastNumber = number
-    this.#last = file
     return file
   }
 
   close(number: number): void {
     this.#files.get(number)?.close()
     this.#files.delete(number)
-    if (number === this.#lastNumber) this.#last = undefined
   }
 
   /** Closes the least recently read until `count` are left. */
@@ -54,6 +52,7 @@ export class OpenFiles {
 
   #open(number: number): File {
     const limit = this.#limit()
+    this.#isCrowded = this.#files.size >= limit
     this.keepAtMost(limit - 1)
     try {
       return this.directory.open(fileName('table', number), 'read')
