@@ -1,4 +1,12 @@
-// Runs one job in this process, and prints its figures as JSON.
+// Runs one job in this process, and sends its figures to the parent. It works only when it has been given the turn.
+import { once } from 'node:events'
+
+async function nextTurn() {
+  process.send({})
+  await once(process, 'message')
+}
+
 const job = JSON.parse(process.argv[2])
+await nextTurn()
 const module = await import(`./${job.module}.js`)
-console.log(JSON.stringify(await module[job.name](job)))
+process.send({ figures: await module[job.name]({ ...job, nextTurn }) }, () => process.disconnect())

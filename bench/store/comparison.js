@@ -1,17 +1,20 @@
 // The work that every store does, in a process of its own. Each function resolves to rates by row.
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { seededRandom } from '../../test/support/random.js'
 import { Data, indexOfRank, shuffled, zipfian } from './data.js'
 import { ENGINES } from './engines.js'
 import {
   check,
+  giveWay,
   load,
   MIB,
+  overTurns,
   rateOf,
   same,
   sizeOnDisk,
   subdirectory,
   sustainedRate,
-  untilIdle,
   warmPageCache,
 } from './measure.js'
 
@@ -48,23 +51,28 @@ async function cachedReads(job, db, data, sample) {
   const { keys, values } = sample
   const missing = Array.from(shuffled(data.count, 4).subarray(0, SAMPLE_KEYS), (index) => data.key(index + 0.5))
   await scanAll(db, data)
-  for (let at = 0; at < keys.length / 4; at++) db.get(keys[at])
-  await untilIdle()
-  return {
-    get: await readRate(job, db, sample),
-    getAsync:
+  for (const key of keys) db.get(key)
+  const rates = { get: await overTurns(job, () => readRate(job, db, sample)) }
+  rates.getAsync = await overTurns(
+    job,
+    () =>
       db.getAsync &&
-      (await sustainedRate(job, keys.length, 200, async (start, end) => {
+      sustainedRate(job, keys.length, 200, async (start, end) => {
         for (let at = start; at < end; at++) check(same(await db.getAsync(keys[at]), values[at]), 'await get')
-      })),
-    missing: await sustainedRate(job, missing.length, 1000, (start, end) => {
+      }),
+  )
+  rates.missing = await overTurns(job, () =>
+    sustainedRate(job, missing.length, 1000, (start, end) => {
       for (let at = start; at < end; at++) check(db.get(missing[at]) === undefined, 'get of a missing key')
     }),
-    scan: await rateOf(() => scanAll(db, data)),
-    seek: await sustainedRate(job, keys.length, 50, async (start, end) => {
+  )
+  rates.scan = await overTurns(job, () => rateOf(() => scanAll(db, data)))
+  rates.seek = await overTurns(job, () =>
+    sustainedRate(job, keys.length, 50, async (start, end) => {
       for (let at = start; at < end; at++) await seekAndRead(db, keys[at], values[at], 50)
     }),
-  }
+  )
+  return rates
 }
 
 /** The share of operations that are reads or scans, and what the rest are. */
@@ -86,20 +94,26 @@ async function ycsb(job, db, data) {
   let count = data.count
   const rates = {}
   for (const [name, { reads, readsFirst, inserts, readsLatest, scans }] of Object.entries(YCSB)) {
-    rates[`ycsb${name}`] = await sustainedRate(job, ranks.length, 200, async (start, end) => {
-      for (let at = start; at < end; at++) {
-        if (dice[at] >= reads) {
-          if (readsFirst) check(same(db.get(keys[at]), values[at]), 'read before a write')
-          await (inserts ? db.put(data.key(count), data.value(count++)) : db.put(keys[at], values[at]))
-        } else if (scans) await seekAndRead(db, keys[at], values[at], 1 + (at % 100))
-        else if (!readsLatest) check(same(db.get(keys[at]), values[at]), 'read')
-        else
-          check(
-            same(db.get(data.key(count - 1 - ranks[at])), data.value(count - 1 - ranks[at])),
-            'read of a recent key',
-          )
-      }
-    })
+    await giveWay(job)
+    rates[`ycsb${name}`] = await sustainedRate(
+      { windowMs: 2 * job.windowMs },
+      ranks.length,
+      200,
+      async (start, end) => {
+        for (let at = start; at < end; at++) {
+          if (dice[at] >= reads) {
+            if (readsFirst) check(same(db.get(keys[at]), values[at]), 'read before a write')
+            await (inserts ? db.put(data.key(count), data.value(count++)) : db.put(keys[at], values[at]))
+          } else if (scans) await seekAndRead(db, keys[at], values[at], 1 + (at % 100))
+          else if (!readsLatest) check(same(db.get(keys[at]), values[at]), 'read')
+          else
+            check(
+              same(db.get(data.key(count - 1 - ranks[at])), data.value(count - 1 - ranks[at])),
+              'read of a recent key',
+            )
+        }
+      },
+    )
   }
   return rates
 }
@@ -126,18 +140,25 @@ export async function compare(job) {
       for (let at = start; at < end; at++) await db[method](entries.keys[at], entries.values[at])
     })
 
-  const rates = { put: await using(open('put', 64 * MIB), puts('put')) }
-  if (job.isFull) rates.putDurably = await using(open('durable', 64 * MIB, true), puts('putDurably'))
+  const putRate = (method, isDurable) =>
+    overTurns(job, () => {
+      rmSync(join(job.directory, method), { recursive: true, force: true })
+      return using(open(method, 64 * MIB, isDurable), puts(method))
+    })
+  const rates = { put: await putRate('put', false) }
+  if (job.isFull) rates.putDurably = await putRate('putDurably', true)
+  await giveWay(job)
   // The clock runs until the store has closed, so that no work is left for later.
   const loading = await open('main', 64 * MIB)
   rates.batch = await rateOf(() => using(loading, (db) => load(db, entries)))
   rates.diskBytes = sizeOnDisk(subdirectory(job.directory, 'main'))
   rates.getUncached = await using(open('main', 8 * MIB), async (db) => {
     // LevelDB starts compactions of its own accord when it is read.
-    await readRate(job, db, sample)
-    await untilIdle()
-    warmPageCache(subdirectory(job.directory, 'main'))
-    return readRate(job, db, sample)
+    await readRate({ windowMs: 2 * job.windowMs }, db, sample)
+    return overTurns(job, () => {
+      warmPageCache(subdirectory(job.directory, 'main'))
+      return readRate(job, db, sample)
+    })
   })
   await using(open('main', 256 * MIB), async (db) => {
     Object.assign(rates, await cachedReads(job, db, data, sample), job.isFull && (await ycsb(job, db, data)))

@@ -1,26 +1,35 @@
 // What the store costs an app that has it open, and the everyday work that other stores find slow.
+
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { check, MIB, rateOf, sustainedRate, untilIdle } from './measure.js'
+import { Data } from './data.js'
+import { ENGINES } from './engines.js'
+import { check, load, MIB, median, rateOf, sustainedRate, untilIdle } from './measure.js'
 
 const residentMiB = () => process.memoryUsage.rss() / MIB
 const threadCount = () => (process.platform === 'linux' ? readdirSync('/proc/self/task').length : Number.NaN)
 const keyOf = (index) => String(index).padStart(16, '0')
 
-export async function guest({ directory }) {
-  const bareMiB = residentMiB()
-  const importStartMs = performance.now()
+export async function firstOpen({ directory }) {
+  const [bareMiB, importStartMs] = [residentMiB(), performance.now()]
   const { open } = await import('../../dist/index.js')
   const [importedMiB, openStartMs] = [residentMiB(), performance.now()]
-  const stores = [await open(join(directory, 'first'))]
+  const store = await open(join(directory, 'first'))
   const result = {
     importMs: openStartMs - importStartMs,
     importMiB: importedMiB - bareMiB,
     openMs: performance.now() - openStartMs,
     openMiB: residentMiB() - importedMiB,
   }
+  await store.close()
+  return result
+}
 
+export async function hundredStores({ directory }) {
+  const { open } = await import('../../dist/index.js')
+  const importedMiB = residentMiB()
+  const stores = [await open(join(directory, '0'))]
   const threadsBefore = threadCount()
   for (let index = 1; index < 100; index++) stores.push(await open(join(directory, String(index))))
   for (const store of stores) {
@@ -28,8 +37,7 @@ export async function guest({ directory }) {
     await store.compact()
     check(store.get(keyOf(7)).index === 7, 'get')
   }
-  result.hundredMiB = residentMiB() - importedMiB
-  result.hundredThreads = threadCount() - threadsBefore
+  const result = { hundredMiB: residentMiB() - importedMiB, hundredThreads: threadCount() - threadsBefore }
 
   await sleep(1500)
   const before = process.cpuUsage()
@@ -39,23 +47,48 @@ export async function guest({ directory }) {
   return { ...result, idleCpuMs: (user + system) / 1000 / 2 }
 }
 
+/** How many times quicker `count` is than iterating the keys, in a store that was filled in random order. */
+export async function counting(job) {
+  const data = new Data('standard', job.count)
+  const entries = data.entries(data.loadOrder())
+  const db = await ENGINES.skipstone(job.directory, {})
+  const ratioOver = async (range, expected) => {
+    await untilIdle()
+    const checked = (count) => {
+      check(count === expected, 'count')
+      return count
+    }
+    const iterate = () => {
+      let count = 0
+      for (const _ of db.store.keys(range)) count++
+      return checked(count)
+    }
+    const ratios = []
+    while (ratios.length < 5)
+      ratios.push((await rateOf(() => checked(db.store.count(range)))) / (await rateOf(iterate)))
+    return median(ratios)
+  }
+  const afterOverwriting = async (share) => {
+    await db.store.compact()
+    await load(db, { ...entries, keys: entries.keys.slice(0, share * job.count) })
+    return ratioOver(undefined, job.count)
+  }
+  await load(db, entries)
+  const twentieth = { gte: data.key(job.count / 2), lt: data.key(job.count / 2 + job.count / 20) }
+  const result = { filled: await ratioOver(undefined, job.count), part: await ratioOver(twentieth, job.count / 20) }
+  result.fewOverwritten = await afterOverwriting(0.01)
+  result.manyOverwritten = await afterOverwriting(0.15)
+  await db.close()
+  return result
+}
+
 export async function everyday(job) {
   const { open } = await import('../../dist/index.js')
   const store = await open(job.directory, { valueEncoding: 'utf8' })
   const value = 'x'.repeat(100)
   for (let index = 0; index < job.count; index++) store.putSync(keyOf(index), value)
   await store.flush()
-  const iterateKeys = () => {
-    let count = 0
-    for (const _ of store.keys()) count++
-    return count
-  }
-  check(iterateKeys() === job.count && store.count() === job.count, 'count')
-  const countRatio = async () => (await rateOf(() => store.count())) / (await rateOf(iterateKeys))
-  const result = { countApart: await countRatio() }
-  for (let index = 0; index < job.count; index += 100) store.putSync(keyOf(index), value)
-  await countRatio()
-  result.countOverlapping = await countRatio()
+  const result = {}
 
   const firstKey = () => store.keys({ limit: 1 }).next().value
   const headRate = () =>

@@ -57,12 +57,28 @@ export function warmPageCache(directory) {
 
 /** Waits, for at most ten seconds, until no background work is using the processor. */
 export async function untilIdle() {
-  for (let tries = 0; tries < 100; tries++) {
+  for (let tries = 0; tries < 250; tries++) {
     const before = process.cpuUsage()
-    await sleep(100)
+    await sleep(40)
     const { user, system } = process.cpuUsage(before)
-    if (user + system < 10_000) return
+    if (user + system < 4000) return
   }
+}
+
+/** Lets the other stores have their turns, once this one has no background work left that would disturb them. */
+export async function giveWay(job) {
+  await untilIdle()
+  await job.nextTurn()
+}
+
+/** The median of what `measure` gives on three turns. */
+export async function overTurns(job, measure) {
+  const figures = []
+  while (figures.length < (job.isQuick ? 1 : 3)) {
+    await giveWay(job)
+    figures.push(await measure())
+  }
+  return figures[0] && median(figures)
 }
 
 /** Writes the entries in batches of 1,000, one awaited at a time. */

@@ -1,16 +1,15 @@
 // npm run bench -- [--quick] [--sections a,b] [--rounds n] [--count n]
-import { execFileSync } from 'node:child_process'
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { cpus, tmpdir, totalmem } from 'node:os'
-import { join } from 'node:path'
+
+import { writeFileSync } from 'node:fs'
+import { cpus, totalmem } from 'node:os'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
-import { otherNode } from '../../scripts/other-node.js'
 import { barChart } from '../chart.js'
 import { replaceMarkedSection } from '../markdown.js'
 import { installPeers } from './install-peers.js'
 import { median } from './measure.js'
 import { chartOf, SECTIONS } from './sections.js'
+import { runInTurns } from './turns.js'
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url))
 const { values: flags } = parseArgs({
@@ -23,7 +22,8 @@ const { values: flags } = parseArgs({
 })
 const settings = {
   count: Number(flags.count ?? (flags.quick ? 300_000 : 1_000_000)),
-  windowMs: flags.quick ? 200 : 450,
+  windowMs: flags.quick ? 200 : 300,
+  isQuick: flags.quick,
 }
 const rounds = Number(flags.rounds ?? (flags.quick ? 1 : 3))
 const names =
@@ -31,29 +31,17 @@ const names =
 /** Only figures at the documented size go into the docs. */
 const writesDocs = !flags.quick && flags.count === undefined && flags.rounds === undefined
 
-async function runJob(job) {
-  const node = job.node === undefined ? process.execPath : otherNode(job.node)
-  const directory = mkdtempSync(join(tmpdir(), 'skipstone-bench-'))
-  try {
-    const input = JSON.stringify({ ...settings, ...job, directory })
-    return JSON.parse(execFileSync(node, [pathOf('child.js'), input], { stdio: ['ignore', 'pipe', 'inherit'] }))
-  } finally {
-    rmSync(directory, { recursive: true, force: true })
-  }
-}
-
-/** Runs the jobs in turn, round after round, so that a noisy minute hits them all. Resolves to medians. */
-async function measure(name, { jobs, mostRounds = rounds }) {
-  const runs = {}
-  for (let round = 1; round <= Math.min(rounds, mostRounds); round++) {
-    for (const [label, job] of Object.entries(jobs(flags))) {
-      console.error(`${name}, round ${round}: ${label}`)
-      runs[label] = [...(runs[label] ?? []), await runJob(job)]
-    }
+/** Runs the jobs round after round, and resolves to medians. */
+async function measure(name, { jobs, mostRounds = rounds, leastRounds = 1 }) {
+  const labelled = Object.entries(jobs(flags))
+  const runs = []
+  while (runs.length < Math.max(leastRounds, Math.min(rounds, mostRounds))) {
+    console.error(`${name}, round ${runs.length + 1}`)
+    runs.push(await runInTurns(labelled.map(([, job]) => ({ ...settings, ...job }))))
   }
   const medians = (list) =>
     Object.fromEntries(Object.keys(list[0]).map((row) => [row, median(list.map((run) => run[row]))]))
-  return Object.fromEntries(Object.entries(runs).map(([label, list]) => [label, medians(list)]))
+  return Object.fromEntries(labelled.map(([label], at) => [label, medians(runs.map((run) => run[at]))]))
 }
 
 const unknown = names.find((name) => !Object.hasOwn(SECTIONS, name))

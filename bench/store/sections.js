@@ -133,7 +133,10 @@ export const SECTIONS = {
         ['Single put after the load, ms', latency('put')],
         ['Get after that, mostly uncached, ms', latency('get')],
         ['Event loop delay while writing, p99, ms', figure(run.loopP99)],
-        ['Peak resident memory of the whole process, MiB', figure(run.peakMiB)],
+        [
+          'Resident MiB of the whole process: before the open; at its peak',
+          `${figure(run.startMiB)}; ${figure(run.peakMiB)}`,
+        ],
         ['Write amplification, log included', figure(run.writeAmplification)],
         ['On disk, MiB', figure(run.diskMiB)],
         ['Reopen, ms', figure(run.reopenMs)],
@@ -142,19 +145,38 @@ export const SECTIONS = {
     mostRounds: 1,
   },
 
+  opening: {
+    jobs: () => ({ first: { module: 'guest', name: 'firstOpen' } }),
+    report: ({ first }) =>
+      facts([
+        ['Import the package: ms; resident MiB', `${figure(first.importMs)}; ${figure(first.importMiB)}`],
+        ['Create and open the first store: ms; resident MiB', `${figure(first.openMs)}; ${figure(first.openMiB)}`],
+      ]),
+    leastRounds: 15,
+  },
+  counting: {
+    jobs: () => ({ ratios: { module: 'guest', name: 'counting' } }),
+    report: ({ ratios }) =>
+      facts([
+        ['Every key, straight after the fill', times(ratios.filled)],
+        ['A twentieth of the keys, straight after the fill', times(ratios.part)],
+        ['Every key, with 1% lately overwritten', times(ratios.fewOverwritten)],
+        ['Every key, with 15% lately overwritten', times(ratios.manyOverwritten)],
+      ]),
+  },
   guest: {
-    jobs: () => ({ guest: { module: 'guest', name: 'guest' }, everyday: { module: 'guest', name: 'everyday' } }),
+    jobs: () => ({
+      guest: { module: 'guest', name: 'hundredStores' },
+      everyday: { module: 'guest', name: 'everyday' },
+    }),
     report: ({ guest, everyday }) =>
       facts([
-        ['Import the package: ms; resident MiB', `${figure(guest.importMs)}; ${figure(guest.importMiB)}`],
-        ['Create and open the first store: ms; resident MiB', `${figure(guest.openMs)}; ${figure(guest.openMiB)}`],
         [
           '100 stores of 1,000 entries, compacted: resident MiB; threads',
           `${figure(guest.hundredMiB)}; ${guest.hundredThreads}`,
         ],
         ['Those 100 stores idle: CPU ms a second', figure(guest.idleCpuMs)],
-        ['count over iterating keys, where tables do not overlap', times(everyday.countApart)],
-        ['The same with recent writes all over the range, and more data than cache', times(everyday.countOverlapping)],
+
         [
           'Reading the first key after a fifth were deleted, over before',
           times(everyday.headAfterDeletes / everyday.freshHead),

@@ -28,6 +28,8 @@ async function elapsedMs(work) {
 export async function steadiness(job) {
   const data = new Data('standard', 10 * job.count)
   const indexAt = (position) => (position * STRIDE) % data.count
+  await import('../../dist/index.js')
+  const startMiB = process.memoryUsage.rss() / MIB
   let db = await ENGINES.skipstone(job.directory, {})
   const loopDelay = monitorEventLoopDelay({ resolution: 1 })
   const tenthsMs = [performance.now()]
@@ -62,6 +64,7 @@ export async function steadiness(job) {
     secondRate: rateOfTenth(2),
     lastRate: rateOfTenth(10),
     wholeRate: (1000 * data.count) / (tenthsMs[10] - tenthsMs[0]),
+    startMiB,
     peakMiB,
     loopP99: loopDelay.percentile(99) / 1e6,
     reopenMs,
