@@ -35,6 +35,8 @@ export function levelEncoding(option: unknown): Encoding {
   return new Transcoder(['utf8', 'buffer', 'view']).encoding(option as string)
 }
 
+const PLAIN_TEXT = levelEncoding('utf8')
+
 /** Turns the user's keys, or values, into what is stored and back, with a coded error for what will not go. */
 export class Codec<Data> {
   readonly format: Format
@@ -50,7 +52,7 @@ export class Codec<Data> {
     this.#encoding = encoding
     this.#role = role
     this.#accepts = ACCEPTS.get(this.name)
-    this.#isPlainText = encoding === levelEncoding('utf8')
+    this.#isPlainText = encoding === PLAIN_TEXT
   }
 
   encode(data: Data): Encoded {

@@ -3,6 +3,7 @@ import { type Entry, HAS_OLDER, IS_OLDER } from '../base/entry.js'
 import type { Slice } from '../base/slice.js'
 import {
   BLOCK_HEADER_BYTES,
+  bucketBase,
   bucketCountFor,
   ENTRY_HEADER_BYTES,
   firstBucket,
@@ -83,7 +84,7 @@ export class BlockBuilder {
       if ((bytes[this.#startOf(index) + TAG] & IS_OLDER) !== 0) continue
       let bucket = firstBucket(this.#hashes[index], bucketCount)
       while (bytes[buckets + bucket] !== 0) bucket = bucket + 1 === bucketCount ? 0 : bucket + 1
-      bytes[buckets + bucket] = index + 1
+      bytes[buckets + bucket] = bucketBase(this.#hashes[index], count) + index
     }
     return bytes.subarray(start, length)
   }

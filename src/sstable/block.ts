@@ -4,7 +4,7 @@
 //   entry: | sequence: u64 | key length: u24 | tag: u8 | key … | value … |
 //
 // An offset counts from the first entry, and a value runs to the next entry. The buckets are a hash table
-// with linear probing: 0, or 1 + the index of a key's newest version.
+// with linear probing: 0, or the index of a key's newest version plus that key's `bucketBase`.
 //
 // Keys are whole, and fields have fixed widths. LZ4 takes out the repetition on disk, and in memory any entry
 // can be read in place, in either direction, with nothing to rebuild.
@@ -28,6 +28,15 @@ export function bucketCountFor(entryCount: number): number {
 
 export function firstBucket(hash: number, bucketCount: number): number {
   return ((hash & 0xffff) * bucketCount) >>> 16
+}
+
+/**
+ * A bucket's byte has values to spare unless the block is full. They hold some more of the key's hash, so that a search
+ * passes over most other keys without waiting for their memory.
+ */
+export function bucketBase(hash: number, entryCount: number): number {
+  const kinds = (MAX_BLOCK_ENTRIES / entryCount) | 0
+  return 1 + entryCount * (((hash >>> 16) * kinds) >>> 16)
 }
 
 export enum Search {
@@ -92,9 +101,12 @@ export class Block {
     const keyLength = key.end - key.start
     const bucketCount = this.#offsets - this.#buckets
     let bucket = firstBucket(lookup.hash, bucketCount)
-    for (let probes = 0; probes < bucketCount; probes++) {
-      const index = view.getUint8(this.#buckets + bucket) - 1
-      if (index < 0 || index >= this.count) break
+    const base = bucketBase(lookup.hash, this.count)
+    for (let probes = 0; probes < bucketCount; probes++, bucket = bucket + 1 === bucketCount ? 0 : bucket + 1) {
+      const content = view.getUint8(this.#buckets + bucket)
+      if (content === 0) break
+      const index = content - base
+      if (index < 0 || index >= this.count) continue
       const keyStart = this.#startOf(index) + ENTRY_HEADER_BYTES
       // The value's first cache lines are asked for with the key's.
       prefetchBytes(view, Math.min(keyStart + 52, this.#end), Math.min(keyStart + 116, this.#end))
@@ -105,7 +117,6 @@ export class Block {
       ) {
         return this.findVersion(lookup, index)
       }
-      bucket = bucket + 1 === bucketCount ? 0 : bucket + 1
     }
     return Search.Absent
   }
