@@ -6,16 +6,19 @@ export const KEY_BYTES = 16
 export const MAX_KEYS = 4_000_000
 export const ZIPF_EXPONENT = 0.9
 
-const FOUR_DIGITS = Int32Array.from({ length: 10_000 }, (_, number) =>
-  Buffer.from(String(number).padStart(4, '0')).readInt32LE(),
-)
+/** As ASCII in one word. It is worked out, as a table would take the structures' room in the processor's cache. */
+function fourDigits(number) {
+  const high = (number / 100) | 0
+  const low = number % 100
+  return 0x30303030 + ((high / 10) | 0) + ((high % 10) << 8) + (((low / 10) | 0) << 16) + ((low % 10) << 24)
+}
 
 export const blankKey = () => Buffer.alloc(KEY_BYTES, '0')
 
 /** Makes `slice`, which covers a `blankKey`, the key of `id`. */
 export function writeKey(slice, id) {
-  slice.view.setInt32(8, FOUR_DIGITS[(id / 10_000) | 0], true)
-  slice.view.setInt32(12, FOUR_DIGITS[id % 10_000], true)
+  slice.view.setInt32(8, fourDigits((id / 10_000) | 0), true)
+  slice.view.setInt32(12, fourDigits(id % 10_000), true)
   return slice
 }
 

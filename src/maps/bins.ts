@@ -24,6 +24,12 @@ export function sizeOfBlock(words: Int32Array, block: number): number {
   return words[block >> 2] & ~7
 }
 
+/** Onto the list whose head is `words[head]`. */
+export function pushBlock(words: Int32Array, head: number, block: number): void {
+  words[(block >> 2) + LINK] = words[head]
+  words[head] = block
+}
+
 /** A bin for each size under 512 bytes, then eight for each power of two. */
 function binOf(blockBytes: number): number {
   if (blockBytes < 512) return blockBytes >> 3
@@ -62,6 +68,26 @@ export class Bins {
       words[(block + foundBytes) >> 2] &= ~FOLLOWS_FREE
     }
     return block
+  }
+
+  /** Puts up to `count` blocks on the list whose head is `words[head]`, and returns how many. Holes are used up first. */
+  takeList(head: number, blockBytes: number, count: number): number {
+    const { words } = this
+    for (let taken = 0; taken < count; ) {
+      const found = this.find(blockBytes)
+      if (found === 0) return taken
+      const pieces = sizeOfBlock(words, found) >= (count - taken) * blockBytes ? count - taken : 1
+      const first = this.take(pieces * blockBytes)
+      for (let piece = pieces - 1; piece > 0; piece--) {
+        words[first >> 2] -= blockBytes
+        const block = first + sizeOfBlock(words, first)
+        words[block >> 2] = blockBytes
+        pushBlock(words, head, block)
+      }
+      pushBlock(words, head, first)
+      taken += pieces
+    }
+    return count
   }
 
   give(block: number): void {

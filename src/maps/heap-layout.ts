@@ -41,8 +41,10 @@ export const SEALED_EPOCH = 9
 export const CACHED_BYTES = 10
 /** The head of a list of spare blocks of one larger size, such as a structure's nodes. */
 export const LARGE_CACHE = 11
+/** As LARGE_CACHE, for memory that most searches pass through. */
+export const HOT_CACHE = 12
 /** The heads of lists of spare blocks, one for each size up to `MAX_CACHED_BLOCK_BYTES`. */
-export const CACHE = 12
+export const CACHE = 13
 export const SLOT_WORDS = 64
 export const MAX_CACHED_BLOCK_BYTES = (SLOT_WORDS - CACHE - 1) * 8
 

@@ -37,7 +37,7 @@ export { READ, WRITE } from './heap-layout.js'
 const MIN_HEAP_BYTES = 64 << 10
 const MAX_HEAP_BYTES = 2 ** 31
 /** Changes with the layout, so that two versions of the package never share a heap. */
-const HEAP_MAGIC = 0x534b4801
+const HEAP_MAGIC = 0x534b4802
 
 export class SharedHeap implements IndexHost {
   readonly region: Region
@@ -137,8 +137,8 @@ export class SharedHeap implements IndexHost {
     })
   }
 
-  allocate(sizeBytes: number): number {
-    const block = sizeBytes < this.bins.capacityBytes ? this.allocator.take(blockBytesFor(sizeBytes)) : 0
+  allocate(sizeBytes: number, isHot = false): number {
+    const block = sizeBytes < this.bins.capacityBytes ? this.allocator.take(blockBytesFor(sizeBytes), isHot) : 0
     if (block === 0) throw this.full(sizeBytes)
     if (TESTING) this.words[(block >> 2) + LINK] = ~sizeBytes
     return block + BLOCK_HEADER_BYTES

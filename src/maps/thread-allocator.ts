@@ -5,7 +5,7 @@
 // 2. A block leaves one list before it joins another, so a death in between loses it but never repeats it.
 // 3. Retired blocks are sealed in a batch, with the epoch of that moment. The epoch advances only when every
 //    operation under way began in it, so two advances later nobody can still see the batch.
-import { type Bins, LINK, sizeOfBlock } from './bins.js'
+import { type Bins, LINK, pushBlock, sizeOfBlock } from './bins.js'
 import {
   ACCESS_MASK,
   BINS_LOCK,
@@ -13,6 +13,7 @@ import {
   CACHED_BYTES,
   EPOCH,
   EPOCH_STEP,
+  HOT_CACHE,
   IDLE,
   LARGE_CACHE,
   MAX_CACHED_BLOCK_BYTES,
@@ -24,7 +25,7 @@ import {
 } from './heap-layout.js'
 import type { ThreadTable } from './thread-table.js'
 
-const MAX_BATCH_BYTES = 32 << 10
+const MAX_BATCH_BYTES = 64 << 10
 const REFILLS_PER_BATCH = 16
 const REPEATS_BEFORE_CACHING = 4
 const STALLS_BETWEEN_CHECKS = 8
@@ -50,15 +51,14 @@ export class ThreadAllocator {
   }
 
   /** Returns a block, or 0. */
-  take(blockBytes: number): number {
+  take(blockBytes: number, isHot: boolean): number {
+    if (blockBytes > MAX_CACHED_BLOCK_BYTES) return this.takeLarge(blockBytes, isHot)
     const { words, slot } = this
-    if (blockBytes > MAX_CACHED_BLOCK_BYTES) return this.takeLarge(blockBytes)
     const head = slot + CACHE + (blockBytes >> 3)
-    const block = words[head]
-    if (block === 0) return this.takeFromBins(blockBytes, Math.floor(this.batchBytes / REFILLS_PER_BATCH / blockBytes))
-    words[head] = words[(block >> 2) + LINK]
-    words[slot + CACHED_BYTES] -= blockBytes
-    return block
+    if (words[head] === 0)
+      words[slot + CACHED_BYTES] += blockBytes * this.refill(head, blockBytes, this.batchBytes / REFILLS_PER_BATCH)
+    if (words[head] !== 0) words[slot + CACHED_BYTES] -= blockBytes
+    return this.pop(head)
   }
 
   give(block: number): void {
@@ -74,7 +74,7 @@ export class ThreadAllocator {
   }
 
   retire(block: number): void {
-    this.push(this.slot + RETIRED, block)
+    pushBlock(this.words, this.slot + RETIRED, block)
     this.retiredBytes += sizeOfBlock(this.words, block)
   }
 
@@ -123,56 +123,41 @@ export class ThreadAllocator {
     Atomics.compareExchange(words, EPOCH, epoch, epoch + EPOCH_STEP)
   }
 
-  /** A size that is asked for again and again is taken a batch at a time. Nodes then share pages with each other, not with keys. */
-  private takeLarge(blockBytes: number): number {
-    const { words, bins } = this
-    const head = this.slot + LARGE_CACHE
-    const block = words[head]
-    if (block !== 0 && sizeOfBlock(words, block) === blockBytes) {
-      words[head] = words[(block >> 2) + LINK]
-      return block
+  /** A size that is asked for again and again is taken a batch at a time. Nodes then share pages with their like. */
+  private takeLarge(blockBytes: number, isHot: boolean): number {
+    const head = this.slot + (isHot ? HOT_CACHE : LARGE_CACHE)
+    const spare = this.words[head]
+    if (spare === 0 || sizeOfBlock(this.words, spare) !== blockBytes) {
+      this.largeRepeats = blockBytes === this.lastLargeBytes ? this.largeRepeats + 1 : 0
+      this.lastLargeBytes = blockBytes
+      this.refill(head, blockBytes, this.largeRepeats < REPEATS_BEFORE_CACHING ? 0 : this.batchBytes)
     }
-    this.largeRepeats = blockBytes === this.lastLargeBytes ? this.largeRepeats + 1 : 0
-    this.lastLargeBytes = blockBytes
-    if (this.largeRepeats < REPEATS_BEFORE_CACHING) return this.takeFromBins(blockBytes, 0)
-
-    this.lockBins()
-    bins.giveList(head)
-    const taken = bins.take(blockBytes)
-    for (let left = this.batchBytes; left >= blockBytes; left -= blockBytes) {
-      const spare = bins.take(blockBytes)
-      if (spare === 0) break
-      this.push(head, spare)
-    }
-    this.unlockBins()
-    return taken
+    return this.pop(head)
   }
 
-  private takeFromBins(blockBytes: number, spares: number): number {
+  /** Replaces a list with one block, and up to `spareBytes` of others. Returns how many it could get. */
+  private refill(head: number, blockBytes: number, spareBytes: number): number {
     this.lockBins()
-    const block = this.bins.take(blockBytes)
-    for (let taken = 0; taken < spares; taken++) {
-      const spare = this.bins.take(blockBytes)
-      if (spare === 0) break
-      this.cache(spare, blockBytes)
-    }
+    this.bins.giveList(head)
+    const count = this.bins.takeList(head, blockBytes, 1 + Math.floor(spareBytes / blockBytes))
     this.unlockBins()
+    return count
+  }
+
+  private pop(head: number): number {
+    const block = this.words[head]
+    if (block !== 0) this.words[head] = this.words[(block >> 2) + LINK]
     return block
   }
 
   private cache(block: number, blockBytes: number): void {
-    this.push(this.slot + CACHE + (blockBytes >> 3), block)
+    pushBlock(this.words, this.slot + CACHE + (blockBytes >> 3), block)
     this.words[this.slot + CACHED_BYTES] += blockBytes
   }
 
   private emptyCache(slot: number): void {
     for (let head = slot + LARGE_CACHE; head < slot + SLOT_WORDS; head++) this.bins.giveList(head)
     this.words[slot + CACHED_BYTES] = 0
-  }
-
-  private push(head: number, block: number): void {
-    this.words[(block >> 2) + LINK] = this.words[head]
-    this.words[head] = block
   }
 
   private lockBins(): void {

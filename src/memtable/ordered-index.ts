@@ -19,9 +19,10 @@ export interface IndexHost {
 
   /**
    * Returns the address of `sizeBytes`, aligned to 8 and **not zeroed**. Throws when memory is short, so a
-   * structure must then be whole and hold no lock: allocate before changing anything.
+   * structure must then be whole and hold no lock: allocate before changing anything. `isHot` is for nodes that
+   * most searches pass through, which the host may keep together on a few pages.
    */
-  allocate(sizeBytes: number): number
+  allocate(sizeBytes: number, isHot?: boolean): number
   /** Gives back memory that no other thread can reach. */
   free(address: number, sizeBytes: number): void
   /** Gives back unlinked memory. It is reused once every operation now under way has ended. */

@@ -14,7 +14,7 @@ import type { StoreMemory } from './store-memory.js'
 import { workerThreads } from './workers.js'
 
 /** Changes with the layout of shared memory, so that two releases in one process never share a store. */
-const PROTOCOL = 'skipstone/1'
+const PROTOCOL = 'skipstone/2'
 const WORK_BETWEEN_DRAINS = 4096
 
 type Message =

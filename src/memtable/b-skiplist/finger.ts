@@ -4,6 +4,7 @@ import { validatingLoad } from '../../base/shared-memory.js'
 import type { Slice } from '../../base/slice.js'
 import type { IndexHost } from '../ordered-index.js'
 import {
+  AT_OR_BEFORE,
   EXACT,
   FURTHER_RIGHT,
   LEFTMOST_NODES,
@@ -58,6 +59,14 @@ export class Finger {
       if (this.tryLock()) return this.node
       this.host.wait(attempt)
     }
+  }
+
+  /** As `lock` on `level`, when the finger has just locked the node above. It goes on from there if it can. */
+  lockBelow(level: number, target: Slice): Node {
+    const child = this.rank === 0 ? NO_NODE : this.nodes.child(this.node, this.rank - 1)
+    return this.settle(child, target, AT_OR_BEFORE) && this.tryLock()
+      ? this.node
+      : this.lock(level, target, AT_OR_BEFORE)
   }
 
   isValid(): boolean {

@@ -2,7 +2,7 @@ import { prefetch } from '../../base/prefetch.js'
 import { racePoint } from '../../base/race-point.js'
 import type { Region } from '../../base/shared-memory.js'
 import { commonPrefixLength, headAt, Slice } from '../../base/slice.js'
-import { headsAreWhole, headWords, LAST_HEAD, lengthWith, writePrefix } from '../heads.js'
+import { headsAreWhole, LAST_HEAD, lengthWith, writePrefix } from '../heads.js'
 import { KEY_HEADER_BYTES, type StoredKey, sliceStoredKey, storedKeyLength } from '../stored-key.js'
 import {
   COUNT,
@@ -21,11 +21,13 @@ import type { NodeReader } from './node-reader.js'
 
 /**
  * Changes nodes that the caller has locked, or that no other thread can reach yet.
- * Words move in plain loops: on shared memory, `copyWithin` and `fill` are slow calls into C++.
+ * Entries move in plain loops: on shared memory, `copyWithin` is a slow call into C++.
  */
 export class NodeWriter {
   private readonly region: Region
   private readonly words: Int32Array
+  /** To move a key and its value as one. */
+  private readonly pairs: BigInt64Array
   private readonly nodes: NodeReader
   private readonly first = new Slice()
   private readonly other = new Slice()
@@ -33,6 +35,7 @@ export class NodeWriter {
   constructor(region: Region, nodes: NodeReader) {
     this.region = region
     this.words = region.words
+    this.pairs = new BigInt64Array(region.buffer)
     this.nodes = nodes
   }
 
@@ -40,9 +43,8 @@ export class NodeWriter {
   format(address: number): Node {
     const { words } = this
     const node = (address >> 2) as Node
-    const end = this.nodes.entry(node, this.nodes.capacity)
-    for (let word: number = node; word < end; word++) words[word] = 0
-    for (let slot = 0; slot < headWords(this.nodes.capacity); slot++) words[node + HEADS + slot] = LAST_HEAD
+    words.fill(0, node, this.nodes.entry(node, this.nodes.capacity))
+    words.fill(LAST_HEAD, node + HEADS, this.nodes.entry(node, 0))
     words[node + HIGH_HEAD] = LAST_HEAD
     return node
   }
@@ -58,16 +60,16 @@ export class NodeWriter {
     const prefixLength = words[node + PREFIX_LENGTH]
     // A key between two others has whatever prefix they share.
     const keepsPrefix = (slot > 0 && slot < count) || (count > 0 && this.hasPrefix(node, key))
-    let entry = this.nodes.entry(node, count)
+    const { pairs } = this
+    let pair = this.nodes.entry(node, count) >> 1
     let head = node + HEADS + count
-    for (const gap = node + HEADS + slot; head > gap; head--, entry -= 2) {
+    for (const gap = node + HEADS + slot; head > gap; head--, pair--) {
       words[head] = words[head - 1]
-      words[entry] = words[entry - 2]
-      words[entry + 1] = words[entry - 1]
+      pairs[pair] = pairs[pair - 1]
     }
     words[head] = this.headOf(key, prefixLength)
-    words[entry] = key
-    words[entry + 1] = value
+    words[2 * pair] = key
+    words[2 * pair + 1] = value
     this.noteLength(node, storedKeyLength(this.region.view, key))
     words[node + COUNT] = count + 1
     if (!keepsPrefix) this.fitPrefix(node)

@@ -97,7 +97,8 @@ export class Towers {
   private lockTower(key: Slice, height: number): boolean {
     const { finger } = this
     for (let level = height; level >= 0; level--) {
-      this.hold(level, finger.lock(level, key, AT_OR_BEFORE), finger.rank)
+      const node = level === height ? finger.lock(level, key, AT_OR_BEFORE) : finger.lockBelow(level, key)
+      this.hold(level, node, finger.rank)
       // Whoever adds or removes this key holds its top node throughout, so only the first turn can find it.
       if (finger.exact) {
         unlockUnchanged(this.words, finger.node)
@@ -119,7 +120,7 @@ export class Towers {
     const splits = writer.room(held[height]) === 0 ? height + 1 : height
     try {
       for (let level = 0; level < splits; level++) {
-        partners[level] = writer.format(host.allocate(nodeBytes(this.nodes.capacity)))
+        partners[level] = writer.format(host.allocate(nodeBytes(this.nodes.capacity), level > 0))
       }
       return host.storeKey(key)
     } catch (error) {

@@ -109,7 +109,7 @@ export class Insertion {
     let layer = 0
     try {
       for (; layer < nodeCount; layer++)
-        fresh[layer] = (host.allocate(traversal.vectorOf(layer).nodeBytes) >> 2) as Node
+        fresh[layer] = (host.allocate(traversal.vectorOf(layer).nodeBytes, layer > 0) >> 2) as Node
       return host.storeKey(key)
     } catch (error) {
       this.thawPath(0, height)
