@@ -1,5 +1,6 @@
 // Reading the list: finding the node for a key, and the slot within it. Nothing here takes a lock.
 import { prefetch } from '../../base/prefetch.js'
+import { racePoint } from '../../base/race-point.js'
 import type { Region } from '../../base/shared-memory.js'
 import { headAt, Slice } from '../../base/slice.js'
 import { compareToStored, type StoredKey, sliceStoredKey, storedKeyLength } from '../stored-key.js'
@@ -96,32 +97,28 @@ export class Nodes {
     return NO_SLOT
   }
 
-  /** Every node between two that share some words with the key shares them too, so those are not compared again. */
+  /** Each anchor is compared from its start: a split can take `beyond` off a level, so the next node may lie past it. */
   private scan(key: Slice, moveOn: number, keepsWindows: boolean): Node {
     const { words, keyWords } = this
     writeAnchorWords(keyWords, 0, key)
     let node = this.sentinel
     let beyond = NO_NODE
-    let sharedWithNode = 0
-    let sharedWithBeyond = 0
     for (let level = MAX_HEIGHT - 1; level >= 0; level--) {
       let next = words[node + NEXT - level] as Node
       while (next !== beyond && next !== NO_NODE) {
-        let at = Math.min(sharedWithNode, sharedWithBeyond)
+        let at = 0
         while (at < ANCHOR_WORD_COUNT && keyWords[at] === words[next + at]) at++
         const isPast =
           at < ANCHOR_WORD_COUNT
             ? keyWords[at] > words[next + at]
             : compareToStored(key, this.region.view, this.anchorOf(next)) >= moveOn
-        if (!isPast) {
-          sharedWithBeyond = at
-          break
-        }
-        sharedWithNode = at
+        if (!isPast) break
         node = next
         next = words[node + NEXT - level] as Node
       }
       beyond = next
+      if (TESTING && beyond !== NO_NODE) racePoint('unrolled:between-levels')
+
       if (!keepsWindows) continue
       this.predecessors[level] = node
       this.successors[level] = next
