@@ -18,9 +18,11 @@ import {
   LARGE_CACHE,
   MAX_CACHED_BLOCK_BYTES,
   RETIRED,
+  RUNNING,
   SEALED,
   SEALED_EPOCH,
   SLOT_WORDS,
+  STATUS,
   slotOf,
 } from './heap-layout.js'
 import type { ThreadTable } from './thread-table.js'
@@ -87,7 +89,8 @@ export class ThreadAllocator {
     const { words, slot } = this
     this.retiredBytes = 0
     this.advanceEpoch()
-    const epoch = Atomics.load(words, EPOCH)
+    // Adding nothing is a fence: the stores that unlinked the batch must be seen before its epoch is read.
+    const epoch = Atomics.add(words, EPOCH, 0)
     if (words[slot + SEALED] !== 0 && (epoch - words[slot + SEALED_EPOCH]) >>> 0 < 2 * EPOCH_STEP) return
     for (let block = words[slot + SEALED]; block !== 0; block = words[slot + SEALED]) {
       words[slot + SEALED] = words[(block >> 2) + LINK]
@@ -137,9 +140,11 @@ export class ThreadAllocator {
 
   /** Replaces a list with one block, and up to `spareBytes` of others. Returns how many it could get. */
   private refill(head: number, blockBytes: number, spareBytes: number): number {
+    // With the world stopped memory is short, and spares could be the room that the operation needs next.
+    const spares = this.words[STATUS] === RUNNING ? Math.floor(spareBytes / blockBytes) : 0
     this.lockBins()
     this.bins.giveList(head)
-    const count = this.bins.takeList(head, blockBytes, 1 + Math.floor(spareBytes / blockBytes))
+    const count = this.bins.takeList(head, blockBytes, 1 + spares)
     this.unlockBins()
     return count
   }

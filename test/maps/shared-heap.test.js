@@ -41,6 +41,17 @@ test('memory of one size serves any other once it is given back', () => {
   expect(heap.usedBytes()).toBe(0)
 })
 
+test('the last room in a heap is not set aside as spares', () => {
+  const heap = SharedHeap.create(HEAP_BYTES)
+  const [first, second] = fill(heap, 600)
+  fill(heap, 8)
+  heap.run(WRITE, () => {
+    heap.free(first, 600)
+    heap.free(second, 600)
+  })
+  expect(heap.run(WRITE, () => [heap.allocate(8), heap.allocate(1176)])).toHaveLength(2)
+})
+
 test('retired memory is kept while an operation that might see it lasts', () => {
   const writer = SharedHeap.create(4 << 20)
   const reader = SharedHeap.attach(writer.region.buffer)
