@@ -59,7 +59,7 @@ function decodeAs(encoding: Exclude<Encoding, 'auto'>, bytes: Buffer): Decoded |
   if (encoding === 'utf8') return asText(bytes)
   if (encoding === 'json') return asJson(bytes)
   if (encoding === 'msgpack') return asStructure(encoding, bytes)
-  // `ordered` makes something of any bytes at all.
+  // `ordered` reads some bytes that it would never write.
   return encoding === 'ordered' ? asCanonical(encoding, bytes) : { as: encoding, bytes }
 }
 

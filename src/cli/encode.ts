@@ -80,12 +80,11 @@ function bytesOfStructure(subject: string, text: string, data: unknown, encoding
     const change = `which ${encoding} would store as ${Number(number)}`
     throw badData(`${subject} has the number ${number.slice(0, 60)}, ${change}. Put it in quotes`)
   }
-  // To `ordered`, a tuple of one is its element.
-  const whole = encoding === 'ordered' && Array.isArray(data) && data.length === 1 ? data[0] : data
+
   let reason = 'it would read back as something else'
   try {
-    const bytes = STRUCTURED[encoding].encode(whole) as Buffer
-    if (JSON.stringify(STRUCTURED[encoding].decode(bytes)) === JSON.stringify(whole)) return bytes
+    const bytes = STRUCTURED[encoding].encode(data) as Buffer
+    if (JSON.stringify(STRUCTURED[encoding].decode(bytes)) === JSON.stringify(data)) return bytes
   } catch (error) {
     reason = messageOf(error)
   }

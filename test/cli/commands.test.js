@@ -179,6 +179,23 @@ describe('encodings', () => {
     expect(await printed('get', path, '["a", 2]', '-k', 'ordered')).toBe('x\n')
   })
 
+  test('an ordered tuple of one is not its element', async () => {
+    const path = await storeWith(
+      [
+        ['a', 'word'],
+        ['ab', 'longer word'],
+      ],
+      { keyEncoding: 'ordered' },
+    )
+    await printed('put', path, '["a"]', 'tuple', '-k', 'ordered', '-e', 'msgpack')
+    expect(await printed('get', path, 'a', '-k', 'ordered')).toBe('word\n')
+    expect(await printed('scan', path, '-k', 'ordered', '--prefix', '["a"]')).toBe('["a"]\ttuple\n')
+
+    const copy = newPath()
+    await skipstone(['import', copy], { input: await printed('export', path, '-k', 'ordered') })
+    expect(await printed('scan', copy, '-k', 'hex')).toBe(await printed('scan', path, '-k', 'hex'))
+  })
+
   test.each([
     ['hex', 'abc', 'not valid hex'],
     ['hex', 'zz', 'not valid hex'],
