@@ -1,12 +1,14 @@
 // Each record of a LevelDB log is a batch:
 //
 //   | first sequence: u64 | count: u32 | for each write: kind: u8, key: sized, and for a put, value: sized |
+
 import type { Directory } from '../base/directory.js'
 import { Slice } from '../base/slice.js'
+import { compareVersions } from '../engine/repair/newest-first.js'
 import type { Progress } from '../engine/repair/progress.js'
 import { FieldReader } from './field-reader.js'
 import { readRecords } from './records.js'
-import { compareWrites, Kind, type Source, type Write } from './source.js'
+import { Kind, type Source, type Write } from './source.js'
 
 /** So many are sorted at a time, between turns of the event loop. */
 const WRITES_PER_SOURCE = 4096
@@ -29,8 +31,8 @@ export async function readLog(directory: Directory, name: string, progress: Prog
   const sources: Source[] = []
   const unsorted: Write[] = []
   const endSource = (): void => {
-    const sorted = unsorted.splice(0).sort(compareWrites)
-    if (sorted.length > 0) sources.push({ path, smallest: sorted[0].key, writes: () => sorted.values() })
+    const sorted = unsorted.splice(0).sort(compareVersions)
+    if (sorted.length > 0) sources.push({ path, smallest: sorted[0].key, items: () => sorted.values() })
   }
   for (const record of readRecords(directory, name)) {
     for (const write of readBatch(new FieldReader(record, path))) {

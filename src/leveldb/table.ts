@@ -86,7 +86,7 @@ export class TableSource implements Source {
     this.#onRead = onRead
   }
 
-  *writes(): Generator<Write, void> {
+  *items(): Generator<Write, void> {
     const index = this.#readIndex()
     const scratch = new ByteBuffer()
     let isFirst = true

@@ -40,7 +40,7 @@ export class LogSalvage {
       this.sources.push({
         smallest: new Slice(),
         contentBytes: memtable.arena.usedBytes,
-        entries: () => newestEntries(memtable),
+        items: () => newestEntries(memtable),
       })
       this.lastSequence = Math.max(this.lastSequence, firstSequence + count - 1)
       first = at + 1

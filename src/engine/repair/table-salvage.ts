@@ -17,7 +17,7 @@ interface Stretch {
   end: number
 }
 
-/** What is left of a table. `survey` finds it, and `entries` reads it again, so that it is never all in memory. */
+/** What is left of a table. `survey` finds it, and `items` reads it again, so that it is never all in memory. */
 export class TableSalvage implements Source {
   smallest = new Slice()
   contentBytes = 0
@@ -76,7 +76,7 @@ export class TableSalvage implements Source {
     return this.isWhole && this.#entryCount !== info.entryCount ? everyKey : gaps
   }
 
-  *entries(): Generator<Entry, void> {
+  *items(): Generator<Entry, void> {
     const file = this.#directory.open(this.#name, 'read')
     try {
       const walker = new FrameWalker(file, this.#number)
