@@ -69,3 +69,10 @@ test('count reads only the blocks at the ends of its range, and those of keys th
   expect(blocksReadBy(() => expect(store.count(range)).toBe(1400))).toBeLessThan(15)
   expect(blocksReadBy(() => [...store.keys(range)])).toBeGreaterThan(80)
 })
+
+test('a snapshot does not count a table that was written after it', async () => {
+  const store = await openForTest(temporaryDirectory(), OPTIONS)
+  const empty = store.snapshot()
+  await writeEvenKeys(store)
+  expect([empty.count(), store.count()]).toEqual([0, KEYS / 2])
+})
