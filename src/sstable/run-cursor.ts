@@ -101,7 +101,7 @@ export class RunCursor implements Cursor {
 
   #enterNextBlock(): boolean {
     const { tables } = this.#run
-    if (this.#blockIndex + 1 < tables[this.#tableIndex].index.blockCount) {
+    if (this.#blockIndex + 1 < tables[this.#tableIndex].blockCount) {
       this.#load(this.#tableIndex, this.#blockIndex + 1)
     } else if (this.#tableIndex + 1 < tables.length) this.#load(this.#tableIndex + 1, 0)
     else return false
@@ -118,7 +118,7 @@ export class RunCursor implements Cursor {
   }
 
   #loadLastOf(tableIndex: number): void {
-    this.#load(tableIndex, this.#run.tables[tableIndex].index.blockCount - 1)
+    this.#load(tableIndex, this.#run.tables[tableIndex].blockCount - 1)
   }
 
   #load(tableIndex: number, blockIndex: number): void {

@@ -35,11 +35,15 @@ export class IndexBuilder {
     this.#blocks.view.setUint32(this.#lengthAt, frameBytes, true)
   }
 
+  /** Leaves the builder empty. */
   finish(): Buffer {
     const payload = new ByteBuffer()
     payload.appendSized(Slice.of(buildFilter(this.#hashes.view, this.#hashes.length / 4)))
     payload.appendSized(Slice.of(Buffer.from(this.#entryCounts)))
     payload.appendArray(this.#blocks.subarray())
+    this.#hashes.reset()
+    this.#blocks.reset()
+    this.#entryCounts.length = 0
     return payload.subarray()
   }
 }

@@ -1,7 +1,7 @@
 // A table: | file header | a frame for each block … | a frame with the filter and the index |
 //
 // The manifest records where the last frame starts. Repair needs neither: it walks the frames.
-import type { ByteBuffer } from '../base/byte-buffer.js'
+import { ByteBuffer } from '../base/byte-buffer.js'
 import { placeSeed } from '../base/checksum.js'
 import type { Directory, File } from '../base/directory.js'
 import { DELETE, type Entry, KIND_MASK } from '../base/entry.js'
@@ -23,12 +23,21 @@ export interface TableOptions {
   readonly compression: boolean
 }
 
+/** The buffers that grow with a table. */
+interface Workspace {
+  readonly index: IndexBuilder
+  readonly unwritten: ByteBuffer
+}
+
+/** Those of finished writers, for the next. Left to the collector, they would pile up to 64 MiB first. */
+const spareWorkspaces: Workspace[] = []
+
 export class TableWriter {
   readonly number: number
   readonly #file: File
   readonly #compression: boolean
   readonly #block: BlockBuilder
-  readonly #index = new IndexBuilder()
+  readonly #index: IndexBuilder
   /** What follows the `#writtenBytes` that are in the file. */
   readonly #unwritten: ByteBuffer
   readonly #scratch = new Slice()
@@ -45,7 +54,10 @@ export class TableWriter {
     this.number = number
     this.#compression = options.compression
     this.#block = new BlockBuilder(options.blockSize)
-    this.#unwritten = startFile('table', number)
+    const { index, unwritten } = spareWorkspaces.pop() ?? { index: new IndexBuilder(), unwritten: new ByteBuffer() }
+    this.#index = index
+    this.#unwritten = unwritten
+    unwritten.appendArray(startFile('table', number).subarray())
     this.#file = directory.open(fileName('table', number), 'create')
   }
 
@@ -86,6 +98,9 @@ export class TableWriter {
     this.#appendFrame(FrameKind.plain, this.#index.finish())
     this.#write()
     this.#file.syncAndClose()
+    // A flush and a compaction can be under way at once.
+    if (spareWorkspaces.length < 2) spareWorkspaces.push({ index: this.#index, unwritten: this.#unwritten })
+
     return {
       number: this.number,
       sizeBytes: this.sizeBytes,

@@ -52,6 +52,7 @@ export class Table {
   readonly #files: OpenFiles
   readonly #cacheId: number
   #index: TableIndex | undefined
+  #offsets: Float64Array | undefined
   #foundInARow = 0
 
   constructor(info: TableInfo, files: OpenFiles, cache: BlockCache) {
@@ -68,6 +69,16 @@ export class Table {
   get index(): TableIndex {
     this.#index ??= this.#readIndex()
     return this.#index
+  }
+
+  /** As the index has them. A compaction needs no more, so it does not keep the rest, which is ten times the size. */
+  get offsets(): Float64Array {
+    this.#offsets ??= (this.#index ?? this.#readIndex()).offsets
+    return this.#offsets
+  }
+
+  get blockCount(): number {
+    return this.offsets.length - 1
   }
 
   /** Answers the lookup, whose key must be within the table's bounds, if the table has a version that it may see. */
@@ -100,7 +111,7 @@ export class Table {
 
   /** As `loadBlock`, always from the file. */
   readBlock(blockIndex: number, target: ByteBuffer): void {
-    const { offsets } = this.index
+    const { offsets } = this
     const offset = offsets[blockIndex]
     const sizeBytes = offsets[blockIndex + 1] - offset
     const source = sizeBytes > FRAME_HEADER_BYTES + LARGEST_COMPRESSED_BYTES ? target : frame
@@ -149,7 +160,7 @@ export class Table {
 
   #findInPrivateCopy(lookup: Lookup, firstBlock: number): boolean {
     let outcome = Search.InNextBlock
-    for (let at = firstBlock; outcome === Search.InNextBlock && at < this.index.blockCount; at++) {
+    for (let at = firstBlock; outcome === Search.InNextBlock && at < this.blockCount; at++) {
       this.loadBlock(at, loaded, lookup.fillCache)
       block.pointAtBuffer(loaded)
       outcome = at === firstBlock ? block.find(lookup) : block.findVersion(lookup, 0)
