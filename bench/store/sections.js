@@ -42,6 +42,17 @@ const comparing = (engines, job) =>
 const facts = (rows) => markdownTable(['', 'Measured'], rows)
 
 export const SECTIONS = {
+  // First, as an open syncs files, which is slow while the disk is still freeing those of another section.
+  opening: {
+    jobs: () => ({ first: { module: 'guest', name: 'firstOpen' } }),
+    report: ({ first }) =>
+      facts([
+        ['Import the package: ms; resident MiB', `${figure(first.importMs)}; ${figure(first.importMiB)}`],
+        ['Create and open the first store: ms; resident MiB', `${figure(first.openMs)}; ${figure(first.openMiB)}`],
+      ]),
+    leastRounds: 15,
+  },
+
   standard: {
     jobs: ({ quick }) =>
       comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb', ...(quick ? [] : ['better-sqlite3'])], {
@@ -145,15 +156,6 @@ export const SECTIONS = {
     mostRounds: 1,
   },
 
-  opening: {
-    jobs: () => ({ first: { module: 'guest', name: 'firstOpen' } }),
-    report: ({ first }) =>
-      facts([
-        ['Import the package: ms; resident MiB', `${figure(first.importMs)}; ${figure(first.importMiB)}`],
-        ['Create and open the first store: ms; resident MiB', `${figure(first.openMs)}; ${figure(first.openMiB)}`],
-      ]),
-    leastRounds: 15,
-  },
   counting: {
     jobs: () => ({ ratios: { module: 'guest', name: 'counting' } }),
     report: ({ ratios }) =>
@@ -164,6 +166,7 @@ export const SECTIONS = {
         ['Every key, with 15% lately overwritten', times(ratios.manyOverwritten)],
       ]),
   },
+
   guest: {
     jobs: () => ({
       guest: { module: 'guest', name: 'hundredStores' },
@@ -176,7 +179,6 @@ export const SECTIONS = {
           `${figure(guest.hundredMiB)}; ${guest.hundredThreads}`,
         ],
         ['Those 100 stores idle: CPU ms a second', figure(guest.idleCpuMs)],
-
         [
           'Reading the first key after a fifth were deleted, over before',
           times(everyday.headAfterDeletes / everyday.freshHead),

@@ -10,7 +10,7 @@ export const USAGE = `Usage: npm run bench:structures -- [options]
   --workloads a,b    ${WORKLOAD_NAMES.join(', ')} (all)
   --threads 1,2,4    thread counts
   --keys 1000000     keys in each structure
-  --rounds 3         windows for each figure, of which the median is shown
+  --rounds 7         windows for each figure, of which the median is shown
   --window-ms 200    the length of a window
   --tuning '{…}'     settings for the structures, as JSON, such as {"nodeCapacity":32}
   --write            put the results in docs/memtables.md and docs/memtables.svg`
@@ -38,7 +38,7 @@ export function parseOptions(args, structureNames) {
       workloads: text(),
       threads: text('1,2,4'),
       keys: text('1000000'),
-      rounds: text('3'),
+      rounds: text('7'),
       'window-ms': text('200'),
       tuning: text('{}'),
       write: { type: 'boolean' },
