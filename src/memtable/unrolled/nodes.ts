@@ -22,6 +22,8 @@ export const NO_SLOT = -1
 /** The least order of the key against an anchor at which a scan moves on. */
 const AT_OR_PAST = 0
 const PAST = 1
+/** The nodes that reach above these levels are few, and stay in the processor's cache. */
+const COLD_LEVELS = 8
 
 export class Nodes {
   readonly region: Region
@@ -106,7 +108,10 @@ export class Nodes {
     for (let level = MAX_HEIGHT - 1; level >= 0; level--) {
       let next = words[node + NEXT - level] as Node
       while (next !== beyond && next !== NO_NODE) {
+        // If the key is before `next`, the node on the level below is wanted, so the two misses overlap.
+        if (level > 0 && level < COLD_LEVELS) prefetch(words, words[node + NEXT - level + 1], 1)
         let at = 0
+
         while (at < ANCHOR_WORD_COUNT && keyWords[at] === words[next + at]) at++
         const isPast =
           at < ANCHOR_WORD_COUNT
