@@ -42,14 +42,13 @@ async function sample(teams, workload, threadCounts, rounds, window) {
 }
 
 /** The structures grow by half while they are timed, and have `keys` keys at the midpoint. */
-function measureInserts(workerUrl, { structures, threadCounts, keys, rounds, tuning }) {
-  const threads = Math.max(...threadCounts)
+function measureInserts(workerUrl, { structures, keys, rounds, tuning }, threads) {
   const [first, last] = [Math.floor(0.75 * keys), Math.floor(1.25 * keys)]
-  const boundary = (turn) => first + Math.floor(((last - first) * turn) / (rounds * threadCounts.length))
+  const boundary = (turn) => first + Math.floor(((last - first) * turn) / rounds)
   return withTeams(workerUrl, [BASELINE, ...structures], { threads, keys: last, tuning }, async (teams) => {
     for (const team of teams.values()) await team.fill(0, first, threads)
-    return sample(teams, INSERTS, threadCounts, rounds, (team, count, turn) =>
-      team.fill(boundary(turn), boundary(turn + 1), count),
+    return sample(teams, INSERTS, [threads], rounds, (team, _, turn) =>
+      team.fill(boundary(turn), boundary(turn + 1), threads),
     )
   })
 }
@@ -59,7 +58,8 @@ export async function measureThroughput(workerUrl, options, onProgress) {
   const rows = []
   if (options.workloads.includes(INSERTS.name)) {
     onProgress(INSERTS.name)
-    rows.push(...(await measureInserts(workerUrl, options)))
+    // A fill for each count, as one shared among them would leave windows of a few milliseconds.
+    for (const threads of options.threadCounts) rows.push(...(await measureInserts(workerUrl, options, threads)))
   }
   const timed = TIMED_WORKLOADS.filter(({ name }) => options.workloads.includes(name))
   return timed.length === 0 ? rows : [...rows, ...(await measureTimed(workerUrl, timed, options, onProgress))]
