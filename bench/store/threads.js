@@ -42,7 +42,8 @@ export async function writer({ job, directory, thread, threads, barrier }) {
   return { start, end }
 }
 
-export async function scaling(job) {
+export async function scaling({ nextTurn: _, ...job }) {
+
   const onThreads = (name, directory, threads) => {
     const barrier = new Int32Array(new SharedArrayBuffer(4))
     const inputs = Array.from({ length: threads }, (_, thread) => ({ job, directory, thread, threads, barrier }))
