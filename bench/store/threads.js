@@ -43,7 +43,6 @@ export async function writer({ job, directory, thread, threads, barrier }) {
 }
 
 export async function scaling({ nextTurn: _, ...job }) {
-
   const onThreads = (name, directory, threads) => {
     const barrier = new Int32Array(new SharedArrayBuffer(4))
     const inputs = Array.from({ length: threads }, (_, thread) => ({ job, directory, thread, threads, barrier }))
