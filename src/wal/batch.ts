@@ -25,15 +25,26 @@ export function operationKind(view: DataView, at: number): number {
   return view.getUint8(at + 7) & KIND_MASK
 }
 
-/** Whether the bytes are exactly `count` operations of kinds that we know. */
+function rangeOfClear({ bytes, view }: Slice, at: number): KeyRange {
+  const end = at + operationSize(view, at)
+  const upperStart = end - view.getUint32(at, true)
+  return {
+    lower: new Slice(bytes, view, at + OPERATION_HEADER_BYTES, upperStart),
+    upper: upperStart === end ? undefined : new Slice(bytes, view, upperStart, end),
+  }
+}
+
+/** Whether the bytes are exactly `count` operations that a `Batch` could hold. */
 export function isWellFormed({ encoded, count }: Operations): boolean {
   const { view, end } = encoded
   let at = encoded.start
   for (let left = count; left > 0; left--) {
     if (at + OPERATION_HEADER_BYTES > end) return false
     const kind = operationKind(view, at)
-    if (kind < PUT || kind > CLEAR) return false
-    at += operationSize(view, at)
+    const next = at + operationSize(view, at)
+    if (kind < PUT || kind > CLEAR || next > end) return false
+    if (kind === CLEAR && isEmpty(rangeOfClear(encoded, at))) return false
+    at = next
   }
   return at === end
 }

@@ -1,6 +1,8 @@
 import { execFile } from 'node:child_process'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
+import { Slice } from '../../build/base/slice.js'
+import { Batch, isWellFormed } from '../../build/wal/batch.js'
 import { SEED, STRESS } from './sample.js'
 
 const FUZZER = fileURLToPath(new URL('./fuzzer.js', import.meta.url))
@@ -27,3 +29,11 @@ test.each([
   },
   TIME_CAP_MS + 10_000,
 )
+
+test('a logged clear whose bounds have crossed is malformed', () => {
+  const batch = new Batch()
+  batch.clear({ lower: Slice.of(Buffer.from('a')), upper: Slice.of(Buffer.from('b')) })
+  expect(isWellFormed(batch)).toBe(true)
+  batch.encoded.subarray().subarray(-2).reverse()
+  expect(isWellFormed(batch)).toBe(false)
+})
