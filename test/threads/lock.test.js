@@ -29,7 +29,9 @@ test('after the holder is killed, exactly one of eight processes wins', async ()
     const winner = outcomes.findIndex((outcome) => racers.includes(outcome))
     holder = racers.splice(winner, 1, cast.process())[0]
     expect(await holder.run('call', 'get', 'round')).toBe(round)
-    expect(lockFiles(cast.path)).toEqual([expect.stringContaining(`-${holder.pid}-`)])
+    // The winner's maintenance thread, once it has work, holds a file too.
+    const owners = new Set(lockFiles(cast.path).map((name) => Number(name.split('-')[1])))
+    expect([...owners]).toEqual([holder.pid])
   }
 })
 
