@@ -4,6 +4,7 @@ import { Entry, HAS_OLDER, IS_OLDER } from '../base/entry.js'
 import { corruption } from '../base/errors.js'
 import { compare, type Slice } from '../base/slice.js'
 import { Block } from './block.js'
+import { ReadAhead } from './read-ahead.js'
 import type { Run } from './run.js'
 
 /** A scan caches this many blocks after each seek. Past that it uses only spare room, and so evicts nothing. */
@@ -22,6 +23,7 @@ export class RunCursor implements Cursor {
   readonly #policy: CachePolicy
   readonly #buffer = new ByteBuffer()
   readonly #block = new Block(this.#buffer)
+  readonly #readAhead = new ReadAhead()
   #tableIndex = -1
   #blockIndex = -1
   #entryIndex = 0
@@ -127,7 +129,7 @@ export class RunCursor implements Cursor {
     const mayFill = this.#blocksSinceSeek++ < BLOCKS_CACHED_PER_SEEK || table.cache.hasFreshRoom
     // If the load throws, the buffer holds no block.
     this.#tableIndex = -1
-    table.loadBlock(blockIndex, this.#buffer, this.#policy.fillCache && mayFill)
+    table.loadBlock(blockIndex, this.#buffer, this.#policy.fillCache && mayFill, this.#readAhead)
     this.#tableIndex = tableIndex
     this.#blockIndex = blockIndex
     this.#block.pointAtBuffer(this.#buffer)

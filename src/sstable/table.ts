@@ -17,6 +17,7 @@ import { Block, Search } from './block.js'
 import type { BlockCache } from './block-cache.js'
 import { decompress, LARGEST_COMPRESSED_BYTES } from './lz4.js'
 import type { OpenFiles } from './open-files.js'
+import type { ReadAhead } from './read-ahead.js'
 import { TableIndex } from './table-index.js'
 import type { TableInfo } from './table-info.js'
 
@@ -93,7 +94,7 @@ export class Table {
   }
 
   /** Leaves a checked copy of the block in `target`, from the cache or else from the file. */
-  loadBlock(blockIndex: number, target: ByteBuffer, fillCache: boolean): void {
+  loadBlock(blockIndex: number, target: ByteBuffer, fillCache: boolean, readAhead?: ReadAhead): void {
     const { cache } = this
     if (cache.find(this.#cacheId, blockIndex)) {
       target.reset(cache.end - cache.start)
@@ -105,21 +106,25 @@ export class Table {
       }
     }
     cache.misses++
-    this.readBlock(blockIndex, target)
+    this.readBlock(blockIndex, target, readAhead)
     if (fillCache && cache.admits(this.#cacheId, blockIndex)) cache.fill(this.#cacheId, blockIndex, target)
   }
 
   /** As `loadBlock`, always from the file. */
-  readBlock(blockIndex: number, target: ByteBuffer): void {
+  readBlock(blockIndex: number, target: ByteBuffer, readAhead?: ReadAhead): void {
     const { offsets } = this
     const offset = offsets[blockIndex]
     const sizeBytes = offsets[blockIndex + 1] - offset
     const source = sizeBytes > FRAME_HEADER_BYTES + LARGEST_COMPRESSED_BYTES ? target : frame
     source.reset(sizeBytes)
-    this.#files.get(this.info.number).read(source.bytes, sizeBytes, offset)
+    const file = this.#files.get(this.info.number)
+    if (readAhead === undefined) file.read(source.bytes, sizeBytes, offset)
+    else readAhead.read(file, offset, source, this.info.indexOffset)
     const intact = decodeBlockFrame(source, placeSeed(this.info.number, offset), target)
     frame.reset()
-    if (!intact) throw corruption(this.path, `the block at byte ${offset} fails its checks`)
+    if (intact) return
+    readAhead?.forget()
+    throw corruption(this.path, `the block at byte ${offset} fails its checks`)
   }
 
   /** About how many of the file's bytes hold keys in the range. */

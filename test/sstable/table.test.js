@@ -80,7 +80,7 @@ function runOf(model, options) {
     }
     tables.push(new Table(writer.finish(0), files, cache))
   }
-  return new Run(tables)
+  return Object.assign(new Run(tables), { files })
 }
 
 const targetsOf = (model, probes) => [
@@ -181,4 +181,25 @@ test.each([
   const options = { probes: [], keysPerTable: 1000, blockSize: 63 * 1024, compression: true, cacheSize: 1 << 20 }
   const run = await checkRun(modelOf({ keys, firstSequence: 1 }), options)
   expect(run.tables[0].index.blockCount).toBeGreaterThan(1)
+})
+
+test('a cursor that read a damaged block goes back to the file when it is tried again', () => {
+  const options = { keysPerTable: 1000, blockSize: 200, compression: false, cacheSize: 0 }
+  const model = modelOf({ keys: numbered(200, puts(40)), firstSequence: 1 })
+  const run = runOf(model, options)
+  const { offsets, info } = run.tables[0]
+  const file = run.files.get(info.number)
+  const read = file.read.bind(file)
+  const badByte = offsets[20] + 30
+  file.read = (target, length, position) => {
+    read(target, length, position)
+    if (position <= badByte && badByte < position + length) target[badByte - position] ^= 1
+  }
+  const cursor = new RunCursor(run, { fillCache: false })
+  let last
+  expect(() => {
+    for (let hasKey = cursor.seekForward(undefined); hasKey; hasKey = cursor.next()) last = cursor.entry.key.clone()
+  }).toThrow(`the block at byte ${offsets[20]} fails`)
+  file.read = read
+  checkWalk(cursor, model, last.subarray(), true, model.length)
 })
