@@ -47,6 +47,24 @@ export async function hundredStores({ directory }) {
   return { ...result, idleCpuMs: (user + system) / 1000 / 2 }
 }
 
+/** Opens, writes to and closes a store again and again, beside a heap so large that V8 seldom collects it unasked. */
+export async function reopening({ directory }) {
+  const { open } = await import('../../dist/index.js')
+  const heap = Array.from({ length: 2_000_000 }, (_, index) => ({ index, list: [index] }))
+  const value = 'x'.repeat(1000)
+  const operations = Array.from({ length: 100 }, (_, index) => ({ type: 'put', key: keyOf(index), value }))
+  const startMiB = residentMiB()
+  let peakMiB = startMiB
+  for (let round = 0; round < 100; round++) {
+    const store = await open(directory)
+    for (let batch = 0; batch < 200; batch++) await store.batch(operations)
+    await store.close()
+    peakMiB = Math.max(peakMiB, residentMiB())
+  }
+  check(heap.at(-1).index === heap.length - 1, 'the heap')
+  return { addedMiB: peakMiB - startMiB }
+}
+
 /** How many times quicker `count` is than iterating the keys, in a store that was filled in random order. */
 export async function counting(job) {
   const data = new Data('standard', job.count)

@@ -167,6 +167,13 @@ export const SECTIONS = {
       ]),
   },
 
+  reopening: {
+    jobs: () => ({ run: { module: 'guest', name: 'reopening' } }),
+    report: ({ run }) =>
+      `Opening a store, writing 20 MB and closing it, 100 times beside a heap of two million objects, adds at most ${figure(run.addedMiB)} MiB.`,
+    mostRounds: 1,
+  },
+
   guest: {
     jobs: () => ({
       guest: { module: 'guest', name: 'hundredStores' },

@@ -1,4 +1,5 @@
 import { Buffer } from 'node:buffer'
+import { MIB } from './limits.js'
 
 /** False in a renderer. Memory is then private, and `Atomics` still works on it, apart from waiting. */
 export const canShareMemory: boolean = typeof SharedArrayBuffer === 'function'
@@ -6,6 +7,27 @@ export const canShareMemory: boolean = typeof SharedArrayBuffer === 'function'
 /** Zeroed memory, shared where it can be. Pages cost nothing until they are touched. */
 export function allocateShared(sizeBytes: number): ArrayBufferLike {
   return canShareMemory ? new SharedArrayBuffer(sizeBytes) : new ArrayBuffer(sizeBytes)
+}
+
+const ABANDONED_BYTES_PER_COLLECTION = 256 * MIB
+/** Up to this size the allocator may reuse freed memory, and touches all of it to zero it. */
+const LARGEST_RECYCLED_BYTES = 32 * MIB
+let abandonedBytes = 0
+
+/**
+ * Notes that this thread is done with a buffer, of which about `usedBytes` past its headers were used. V8 does not count
+ * shared buffers when it decides to collect garbage, so beside a large, quiet heap they would pile up without bound.
+ * It does count private ones: now and then, one that is never touched stands in for them.
+ */
+export function abandonShared({ byteLength }: ArrayBufferLike, usedBytes: number): void {
+  abandonedBytes += byteLength <= LARGEST_RECYCLED_BYTES ? byteLength : MIB + usedBytes
+  if (!canShareMemory || abandonedBytes < ABANDONED_BYTES_PER_COLLECTION) return
+  abandonedBytes = 0
+  try {
+    new ArrayBuffer(ABANDONED_BYTES_PER_COLLECTION)
+  } catch {
+    // V8 collects before it gives up on an allocation.
+  }
 }
 
 /** One thread's views of a buffer whose size is a multiple of 8. The word at byte `a` is `words[a >> 2]`. */

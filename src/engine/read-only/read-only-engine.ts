@@ -3,6 +3,7 @@ import { Directory } from '../../base/directory.js'
 import { SkipstoneError } from '../../base/errors.js'
 import { pause } from '../../base/event-loop.js'
 import { ONLY_THREAD } from '../../base/shared-lock.js'
+import { abandonShared } from '../../base/shared-memory.js'
 import { BlockCache, createCacheMemory } from '../../sstable/block-cache.js'
 import { writeCheckpoint } from '../checkpoint.js'
 import type { Engine } from '../engine.js'
@@ -80,6 +81,7 @@ export class ReadOnlyEngine implements Engine {
   async close(): Promise<void> {
     await this.#pending.settled()
     this.#views.close()
+    abandonShared(this.#cache.region.buffer, this.#cache.usedBytes)
   }
 
   #refuse(): never {

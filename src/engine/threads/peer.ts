@@ -1,5 +1,6 @@
 import type { Directory } from '../../base/directory.js'
 import type { LifeSign } from '../../base/life-sign.js'
+import { abandonShared } from '../../base/shared-memory.js'
 import { BlockCache } from '../../sstable/block-cache.js'
 import { OpenFiles } from '../../sstable/open-files.js'
 import type { Settings } from '../options.js'
@@ -10,7 +11,7 @@ import { Version } from '../versions/version.js'
 import { Arenas } from '../write/arenas.js'
 import { Logs } from '../write/logs.js'
 import { Sequencer } from '../write/sequencer.js'
-import { Control, Counter } from './control.js'
+import { Control, Counter, Total } from './control.js'
 import type { StoreMemory } from './store-memory.js'
 import { ThreadTable } from './thread-table.js'
 
@@ -26,10 +27,12 @@ export class Peer implements NewFiles {
   readonly sequencer: Sequencer
   readonly turns: Turns
   readonly files: OpenFiles
+  readonly #memory: StoreMemory
   #version: Version | undefined
 
   constructor(directory: Directory, memory: StoreMemory, sign: LifeSign) {
     this.directory = directory
+    this.#memory = memory
     this.settings = memory.settings
     this.control = new Control(memory.control)
     this.threads = new ThreadTable(this.control, sign)
@@ -71,5 +74,8 @@ export class Peer implements NewFiles {
     this.files.keepAtMost(0)
     this.logs.closeBefore(Number.POSITIVE_INFINITY)
     this.threads.leave()
+    const arenaBytes = Math.min(this.control.totals[Total.LogBytes], this.settings.writeBufferSize)
+    for (const arena of this.#memory.arenas) abandonShared(arena, arenaBytes)
+    abandonShared(this.#memory.cache, this.cache.usedBytes)
   }
 }
