@@ -5,9 +5,9 @@ const PACKAGE_TESTS = ['test/package/**/*.test.js', 'test/docs/**/*.test.js']
 const SLOW_TESTS = [
   'test/package/{bundlers,typescript}.test.js',
   'test/remote/page.test.js',
-  'test/{crash,wants,leveldb}/crash.test.js',
-  'test/crash/syncs.test.js',
-  'test/damage/{damage,fuzz,repair}.test.js',
+  'test/{engine,store,leveldb}/crash.test.js',
+  'test/engine/syncs.test.js',
+  'test/engine/repair/{damage,fuzz,repair}.test.js',
 ]
 
 export default defineConfig(({ mode }) => {

@@ -1,12 +1,12 @@
 // One thread's part in the benchmark: it runs tasks on one structure and checks what they return.
-import { assert } from '../../src/base/errors.js'
-import { mix } from '../../src/base/hash.js'
 
-import { Slice } from '../../src/base/slice.js'
+import { mix } from '../../src/base/bytes/hash.js'
+import { Slice } from '../../src/base/bytes/slice.js'
+import { assert } from '../../src/base/errors.js'
 import { READ, SharedHeap, WRITE } from '../../src/maps/shared-heap.js'
-import { ABSENT } from '../../src/memtable/ordered-index.js'
-import { withAtomicRanges } from '../../src/memtable/range-gate.js'
-import { STRUCTURES } from '../../src/memtable/structures.js'
+import { ABSENT } from '../../src/structures/ordered-index.js'
+import { withAtomicRanges } from '../../src/structures/range-gate.js'
+import { STRUCTURES } from '../../src/structures/structures.js'
 import { nowMs } from './clock.js'
 import { blankKey, idOf, initialId, referenceOf, writeKey } from './keys.js'
 import { lockFreeSkiplist } from './lock-free-skiplist.js'

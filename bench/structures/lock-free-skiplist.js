@@ -8,14 +8,15 @@
 // A link's low bit marks its node as removed on that level. A key is present while it is linked and unmarked on
 // level 0. The inserter may still be linking upper levels when the remover is done, so whichever of them finishes
 // second unlinks the node and retires it.
+
+import { mix } from '../../src/base/bytes/hash.js'
+import { Slice } from '../../src/base/bytes/slice.js'
 import { assert } from '../../src/base/errors.js'
-import { mix } from '../../src/base/hash.js'
-import { racePoint } from '../../src/base/race-point.js'
-import { Slice } from '../../src/base/slice.js'
-import { ABSENT } from '../../src/memtable/ordered-index.js'
-import { CasCounts } from '../../src/memtable/skip-graph/cas-counts.js'
-import { levelsFor } from '../../src/memtable/skip-graph/layout.js'
-import { compareToStored, KEY_HEADER_BYTES, sliceStoredKey, storedKeyLength } from '../../src/memtable/stored-key.js'
+import { racePoint } from '../../src/base/threads/race-point.js'
+import { ABSENT } from '../../src/structures/ordered-index.js'
+import { CasCounts } from '../../src/structures/skip-graph/cas-counts.js'
+import { levelsFor } from '../../src/structures/skip-graph/layout.js'
+import { compareToStored, KEY_HEADER_BYTES, sliceStoredKey, storedKeyLength } from '../../src/structures/stored-key.js'
 
 const MARK = 1
 const KEY_OFFSET_BYTES = 8

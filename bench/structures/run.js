@@ -44,7 +44,7 @@ async function run(options, args, directory) {
 const directory = mkdtempSync(join(tmpdir(), 'skipstone-bench-'))
 try {
   const args = process.argv.slice(2)
-  const { STRUCTURES } = await import(await bundle('../../src/memtable/structures.ts', directory))
+  const { STRUCTURES } = await import(await bundle('../../src/structures/structures.ts', directory))
   const options = parseOptions(args, Object.keys(STRUCTURES))
   if (options.help) console.log(USAGE)
   else await run(options, args, directory)

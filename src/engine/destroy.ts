@@ -1,8 +1,8 @@
 import { resolve } from 'node:path'
-import { Directory } from '../base/directory.js'
-import { fileName, parseFileName } from '../base/file-format.js'
-import type { FileSystem } from '../base/file-system.js'
-import { withDirectoryLocked } from './threads/directory-lock.js'
+import { Directory } from '../base/files/directory.js'
+import { fileName, parseFileName } from '../base/files/file-format.js'
+import type { FileSystem } from '../base/files/file-system.js'
+import { withDirectoryLocked } from './opening/directory-lock.js'
 import { Inventory } from './versions/inventory.js'
 import { removeFence } from './versions/leveldb-traces.js'
 

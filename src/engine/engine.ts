@@ -1,4 +1,4 @@
-import type { KeyRange } from '../base/key-range.js'
+import type { KeyRange } from '../base/keys/key-range.js'
 import type { Stats } from './public-types.js'
 import type { Reader } from './read/reader.js'
 import type { Transactor } from './transactions/transactor.js'

@@ -1,9 +1,9 @@
 import { checkFlag } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
-import type { FileSystem } from '../base/file-system.js'
+import type { FileSystem } from '../base/files/file-system.js'
+import { nodeFileSystem } from '../base/files/node-file-system.js'
 import { GIB, KIB, MIB } from '../base/limits.js'
-import { nodeFileSystem } from '../base/node-file-system.js'
-import { STRUCTURES, type StructureName } from '../memtable/structures.js'
+import { STRUCTURES, type StructureName } from '../structures/structures.js'
 import type { EngineOptions } from './public-types.js'
 
 /** What the first thread to open a store settles for all of them. */

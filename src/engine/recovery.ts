@@ -1,7 +1,8 @@
 // What the first thread to open a store does, with the directory locked. It only adds files until a new
 // manifest is durable, so a crash part-way leaves the store as it was.
-import type { Directory } from '../base/directory.js'
+
 import { corruption, SkipstoneError } from '../base/errors.js'
+import type { Directory } from '../base/files/directory.js'
 import type { Memtable } from '../memtable/memtable.js'
 import { privateMemtable } from '../memtable/private-memtable.js'
 import { Log, replayableRecords } from '../wal/log-reader.js'

@@ -3,7 +3,7 @@ import { Header } from '../memtable/arena.js'
 import type { BlockCache } from '../sstable/block-cache.js'
 import type { Stats } from './public-types.js'
 import type { View } from './read/view.js'
-import { type Control, Text, Total, Word, WriteBlock } from './threads/control.js'
+import { type Control, Text, Total, Word, WriteBlock } from './shared/control.js'
 import { totalBytes } from './versions/version.js'
 
 const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0)

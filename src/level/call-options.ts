@@ -1,9 +1,9 @@
 import { AbstractSnapshot } from 'abstract-level'
-import { asEncoded } from '../base/codec.js'
-import type { Encoded } from '../base/entry.js'
 import { invalidArgument } from '../base/errors.js'
-import { rangeOf } from '../base/key-range.js'
-import type { Selection } from '../base/selection.js'
+import type { Encoded } from '../base/keys/entry.js'
+import { rangeOf } from '../base/keys/key-range.js'
+import type { Selection } from '../base/keys/selection.js'
+import { asEncoded } from '../encodings/codec.js'
 import type { Reader } from '../engine/read/reader.js'
 import type { Snapshot } from '../engine/read/snapshots.js'
 

@@ -1,5 +1,5 @@
 import { AbstractChainedBatch } from 'abstract-level'
-import { asEncoded } from '../base/codec.js'
+import { asEncoded } from '../encodings/codec.js'
 import type { WriteQueue } from '../engine/write/write-queue.js'
 import type { Batch } from '../wal/batch.js'
 import type { CallOptions } from './call-options.js'

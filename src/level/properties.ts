@@ -1,5 +1,5 @@
+import type { Slice } from '../base/bytes/slice.js'
 import { MIB } from '../base/limits.js'
-import type { Slice } from '../base/slice.js'
 import type { Engine } from '../engine/engine.js'
 
 /** Printable ASCII as it is, and every other byte as \xNN. */

@@ -1,6 +1,6 @@
 // abstract-level gives each database and sublevel a transcoder of its own, which knows only level's encodings.
 import { AbstractSublevel } from 'abstract-level'
-import { OWN_ENCODINGS, withOwnEncodings } from '../store/encodings.js'
+import { OWN_ENCODINGS, withOwnEncodings } from '../encodings/encodings.js'
 
 interface EncodingOptions {
   readonly keyEncoding?: unknown

@@ -1,6 +1,6 @@
 // LevelDB's checksum: CRC-32C, which Node's zlib does not have, rotated and offset before it is stored.
 
-import { TableCrc } from '../base/table-crc.js'
+import { TableCrc } from '../base/bytes/table-crc.js'
 
 const REVERSED_POLYNOMIAL = 0x82f63b78
 const MASK_OFFSET = 0xa282ead8

@@ -1,4 +1,4 @@
-import type { Directory } from '../base/directory.js'
+import type { Directory } from '../base/files/directory.js'
 import { TableBuild } from '../engine/maintenance/table-build.js'
 import type { OpenRequest } from '../engine/options.js'
 import type { Progress } from '../engine/repair/progress.js'

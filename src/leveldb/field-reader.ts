@@ -1,6 +1,6 @@
-import { getUint53 } from '../base/byte-buffer.js'
+import { getUint53 } from '../base/bytes/byte-buffer.js'
+import { Slice, viewOf } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
-import { Slice, viewOf } from '../base/slice.js'
 
 const LONGEST_VARINT_BYTES = 10
 

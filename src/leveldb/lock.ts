@@ -14,11 +14,11 @@ import {
   readFileSync,
   statSync,
 } from 'node:fs'
-import { isLinux, O_EXLOCK, tryLock } from '../base/beacon.js'
-import type { Directory } from '../base/directory.js'
 import { codeOf, ioError, type SkipstoneError } from '../base/errors.js'
-import { nodeFileSystem } from '../base/node-file-system.js'
-import { locked } from '../engine/threads/directory-lock.js'
+import { isLinux, O_EXLOCK, tryLock } from '../base/files/beacon.js'
+import type { Directory } from '../base/files/directory.js'
+import { nodeFileSystem } from '../base/files/node-file-system.js'
+import { locked } from '../engine/opening/directory-lock.js'
 
 const isWindows = process.platform === 'win32'
 /** As in "3: POSIX  ADVISORY  WRITE 4711 fe:00:2204304 0 EOF": the process, and the inode after its device. */

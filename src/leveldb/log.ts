@@ -2,8 +2,8 @@
 //
 //   | first sequence: u64 | count: u32 | for each write: kind: u8, key: sized, and for a put, value: sized |
 
-import type { Directory } from '../base/directory.js'
-import { Slice } from '../base/slice.js'
+import { Slice } from '../base/bytes/slice.js'
+import type { Directory } from '../base/files/directory.js'
 import { compareVersions } from '../engine/repair/newest-first.js'
 import type { Progress } from '../engine/repair/progress.js'
 import { FieldReader } from './field-reader.js'

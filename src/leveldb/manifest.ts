@@ -6,9 +6,10 @@
 //   removedTable    | level | number |
 //   addedTable      | level | number | size | smallest: sized | largest: sized |
 //   the others      | number |
-import type { Directory } from '../base/directory.js'
+
+import type { Slice } from '../base/bytes/slice.js'
 import { corruption, describe, SkipstoneError } from '../base/errors.js'
-import type { Slice } from '../base/slice.js'
+import type { Directory } from '../base/files/directory.js'
 import { FieldReader } from './field-reader.js'
 import { readRecords } from './records.js'
 import { KEY_TRAILER_BYTES } from './source.js'

@@ -8,14 +8,15 @@
 //   4. Put the draft into effect. Only now is the directory a store.
 //
 // Lock order: our directory lock, then LevelDB's.
-import type { Directory } from '../base/directory.js'
+
 import { Corruption, SkipstoneError } from '../base/errors.js'
-import { pause } from '../base/event-loop.js'
-import { racePoint } from '../base/race-point.js'
+import type { Directory } from '../base/files/directory.js'
+import { pause } from '../base/threads/event-loop.js'
+import { racePoint } from '../base/threads/race-point.js'
+import { LockedHere, withDirectoryLocked } from '../engine/opening/directory-lock.js'
 import type { OpenRequest } from '../engine/options.js'
 import { Progress } from '../engine/repair/progress.js'
 import type { ProgressOptions } from '../engine/repair/types.js'
-import { LockedHere, withDirectoryLocked } from '../engine/threads/directory-lock.js'
 import { commitManifest, sweep } from '../engine/versions/edit.js'
 import { Inventory } from '../engine/versions/inventory.js'
 import { isLevelDbName, raiseFence, readFence } from '../engine/versions/leveldb-traces.js'

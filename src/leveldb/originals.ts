@@ -1,5 +1,5 @@
 // The subfolder that a migration leaves LevelDB's files in. It is a whole LevelDB database.
-import { Directory } from '../base/directory.js'
+import { Directory } from '../base/files/directory.js'
 import { isLevelDbName, originalsFolderName, originalsOrdinal } from '../engine/versions/leveldb-traces.js'
 
 function latestOrdinal(directory: Directory): number {

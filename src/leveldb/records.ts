@@ -4,10 +4,10 @@
 //
 // A block ends in padding when it has no room for another header.
 import { Buffer } from 'node:buffer'
-import type { Directory } from '../base/directory.js'
+import { viewOf } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
+import type { Directory } from '../base/files/directory.js'
 import { KIB } from '../base/limits.js'
-import { viewOf } from '../base/slice.js'
 import { maskedCrc32c } from './checksum.js'
 
 const BLOCK_BYTES = 32 * KIB

@@ -1,4 +1,4 @@
-import type { Slice } from '../base/slice.js'
+import type { Slice } from '../base/bytes/slice.js'
 import type { SortedSource, Versioned } from '../engine/repair/newest-first.js'
 
 export const Kind = { deletion: 0, value: 1 } as const

@@ -1,5 +1,5 @@
 export { type ErrorCode, SkipstoneError } from '../base/errors.js'
-export type { StructureName } from '../memtable/structures.js'
+export type { StructureName } from '../structures/structures.js'
 export type { SharedMapHandle } from './map-attachment.js'
 export type { EncodingName } from './map-codec.js'
 export type { SharedMapOptions } from './map-options.js'

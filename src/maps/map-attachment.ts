@@ -1,7 +1,7 @@
 import { randomInt, randomUUID } from 'node:crypto'
 import { checkFields } from '../base/arguments.js'
 import { codeOf, invalidArgument } from '../base/errors.js'
-import type { StructureName } from '../memtable/structures.js'
+import type { StructureName } from '../structures/structures.js'
 import { Attachment } from './attachment.js'
 import { type EncodingName, MapCodec } from './map-codec.js'
 import { createEntries, MapEntries } from './map-entries.js'

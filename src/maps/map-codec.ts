@@ -1,12 +1,12 @@
 // Between a user's keys or values and their bytes. Encodings go by name, since every thread must find the same one.
 import { Buffer } from 'node:buffer'
-import { ByteBuffer } from '../base/byte-buffer.js'
-import { Codec, levelEncoding } from '../base/codec.js'
-import type { Encoded } from '../base/entry.js'
+import { ByteBuffer } from '../base/bytes/byte-buffer.js'
+import { Slice } from '../base/bytes/slice.js'
 import { describe, SkipstoneError, valueTooLong } from '../base/errors.js'
-import { keyTooLong } from '../base/key-range.js'
+import type { Encoded } from '../base/keys/entry.js'
+import { keyTooLong } from '../base/keys/key-range.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../base/limits.js'
-import { Slice } from '../base/slice.js'
+import { Codec, levelEncoding } from '../encodings/codec.js'
 
 const ENCODING_NAMES = ['utf8', 'json', 'buffer', 'view', 'hex', 'base64', 'utf-8', 'binary'] as const
 export type EncodingName = (typeof ENCODING_NAMES)[number]

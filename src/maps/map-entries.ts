@@ -1,8 +1,9 @@
 // A map's operations on one thread. Each is meant for `SharedHeap.run`, and leaves nothing behind if it throws.
 //
 //   the root:  | the index's root | … | count, on a cache line of its own | … |
-import { successor } from '../base/key-range.js'
-import type { Slice } from '../base/slice.js'
+
+import type { Slice } from '../base/bytes/slice.js'
+import { successor } from '../base/keys/key-range.js'
 import {
   ABSENT,
   type IndexCursor,
@@ -10,10 +11,10 @@ import {
   type IndexRange,
   type RangeEntries,
   type Reference,
-} from '../memtable/ordered-index.js'
-import { type RangedIndex, withAtomicRanges } from '../memtable/range-gate.js'
-import { compareToStored, KEY_HEADER_BYTES, type StoredKey, storedKeyLength } from '../memtable/stored-key.js'
-import { STRUCTURES, type StructureName } from '../memtable/structures.js'
+} from '../structures/ordered-index.js'
+import { type RangedIndex, withAtomicRanges } from '../structures/range-gate.js'
+import { compareToStored, KEY_HEADER_BYTES, type StoredKey, storedKeyLength } from '../structures/stored-key.js'
+import { STRUCTURES, type StructureName } from '../structures/structures.js'
 import type { MapCodec } from './map-codec.js'
 import type { SharedHeap } from './shared-heap.js'
 import { decodeValue, retireValue, storedValueBytes, storeValue } from './stored-value.js'

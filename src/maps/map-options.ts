@@ -1,6 +1,6 @@
 import { checkFields, checkObject } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
-import { STRUCTURES, type StructureName } from '../memtable/structures.js'
+import { STRUCTURES, type StructureName } from '../structures/structures.js'
 import type { EncodingName } from './map-codec.js'
 
 export interface SharedMapOptions {

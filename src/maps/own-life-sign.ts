@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { isMainThread } from 'node:worker_threads'
 import { messageOf } from '../base/errors.js'
-import { encodeLifeSign, type LifeSign, newLifeSign } from '../base/life-sign.js'
+import { encodeLifeSign, type LifeSign, newLifeSign } from '../base/threads/life-sign.js'
 
 /** In place of a descriptor, for a thread that is always taken to be alive. */
 export const UNWATCHED = -1

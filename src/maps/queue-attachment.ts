@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { checkFields } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
-import type { PopStrategy } from '../memtable/skip-graph/relaxed-pop.js'
+import type { PopStrategy } from '../structures/skip-graph/relaxed-pop.js'
 import { Attachment } from './attachment.js'
 import { type EncodingName, MapCodec } from './map-codec.js'
 import { createQueueEntries, QueueEntries } from './queue-entries.js'

@@ -1,5 +1,5 @@
-import type { Encoded } from '../base/entry.js'
-import type { IndexRange, RangeEntries, Reference } from '../memtable/ordered-index.js'
+import type { Encoded } from '../base/keys/entry.js'
+import type { IndexRange, RangeEntries, Reference } from '../structures/ordered-index.js'
 import { bufferOf } from './map-codec.js'
 import type { MapEntries } from './map-entries.js'
 import { retireValue, storeValue } from './stored-value.js'

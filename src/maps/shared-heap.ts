@@ -6,13 +6,13 @@
 // 3. The world is stopped only from outside an operation, by a thread that found no memory. It gathers what the
 //    structure has yet to give back, and every spare and retired block, and tries again alone. So "full" never
 //    means that memory was merely waiting to be reused.
-import { copyBytes } from '../base/byte-buffer.js'
+import { copyBytes } from '../base/bytes/byte-buffer.js'
+import type { Slice } from '../base/bytes/slice.js'
 import { assert, codeOf, invalidArgument, SkipstoneError } from '../base/errors.js'
-import { racePoint } from '../base/race-point.js'
-import { allocateShared, Region, releasingStore } from '../base/shared-memory.js'
-import type { Slice } from '../base/slice.js'
-import type { IndexHost, OrderedIndex } from '../memtable/ordered-index.js'
-import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../memtable/stored-key.js'
+import { racePoint } from '../base/threads/race-point.js'
+import { allocateShared, Region, releasingStore } from '../base/threads/shared-memory.js'
+import type { IndexHost, OrderedIndex } from '../structures/ordered-index.js'
+import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../structures/stored-key.js'
 import { Bins, BLOCK_HEADER_BYTES, blockBytesFor, LINK } from './bins.js'
 import {
   ACTIVITY,

@@ -1,8 +1,8 @@
 // A value in a shared heap. It never changes: a new one replaces it, and it is retired.
 //
 //   | length: i32 | bytes … |
-import type { Slice } from '../base/slice.js'
-import type { Reference } from '../memtable/ordered-index.js'
+import type { Slice } from '../base/bytes/slice.js'
+import type { Reference } from '../structures/ordered-index.js'
 import type { MapCodec } from './map-codec.js'
 import type { SharedHeap } from './shared-heap.js'
 

@@ -6,9 +6,9 @@
 // 3. A death in a write breaks the heap for good. A death in a read does only if the others then get stuck,
 //    since some structures lock a range in order to read it.
 import { SkipstoneError } from '../base/errors.js'
-import { isAlive } from '../base/life-sign.js'
-import { backOff } from '../base/shared-memory.js'
-import { MAX_THREADS } from '../memtable/ordered-index.js'
+import { isAlive } from '../base/threads/life-sign.js'
+import { backOff } from '../base/threads/shared-memory.js'
+import { MAX_THREADS } from '../structures/ordered-index.js'
 import {
   ACCESS_MASK,
   ACTIVITY,

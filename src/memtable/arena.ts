@@ -6,12 +6,13 @@
 //
 // The index's size and the list of clears are changed atomically, by any writer. The rest of the header
 // is changed only under the store's commit lock, or while no other thread can reach the arena.
+
+import type { Slice } from '../base/bytes/slice.js'
 import { assert } from '../base/errors.js'
-import { FILE_HEADER_BYTES } from '../base/file-format.js'
-import { backOff, Region } from '../base/shared-memory.js'
-import type { Slice } from '../base/slice.js'
-import type { IndexHost } from './ordered-index.js'
-import { KEY_HEADER_BYTES, type StoredKey } from './stored-key.js'
+import { FILE_HEADER_BYTES } from '../base/files/file-format.js'
+import { backOff, Region } from '../base/threads/shared-memory.js'
+import type { IndexHost } from '../structures/ordered-index.js'
+import { KEY_HEADER_BYTES, type StoredKey } from '../structures/stored-key.js'
 
 /** The header, in words. */
 export enum Header {

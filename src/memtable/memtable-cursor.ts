@@ -1,9 +1,9 @@
-import type { Cursor } from '../base/cursor.js'
-import { Entry } from '../base/entry.js'
-import { prefetch } from '../base/prefetch.js'
-import type { Slice } from '../base/slice.js'
+import { prefetch } from '../base/bytes/prefetch.js'
+import type { Slice } from '../base/bytes/slice.js'
+import type { Cursor } from '../base/keys/cursor.js'
+import { Entry } from '../base/keys/entry.js'
+import type { IndexCursor } from '../structures/ordered-index.js'
 import type { Arena } from './arena.js'
-import type { IndexCursor } from './ordered-index.js'
 import { type EntryAddress, NO_ENTRY, newestOf, olderThan, readEntry } from './version-chain.js'
 
 const MOST_AHEAD = 32

@@ -4,17 +4,17 @@
 // `apply`, outside the lock, copies it in and indexes it, and cannot run out of room.
 //
 //   batch: | previous batch: i32 | first sequence offset: i32 | count: i32 | entries … |
-import { copyBytes } from '../base/byte-buffer.js'
-import type { Cursor, Lookup } from '../base/cursor.js'
-import { CLEAR, decode, Entry, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/entry.js'
-import { hashKey, mix } from '../base/hash.js'
-import { prefetch } from '../base/prefetch.js'
-import { racePoint } from '../base/race-point.js'
-import { Slice } from '../base/slice.js'
+import { copyBytes } from '../base/bytes/byte-buffer.js'
+import { hashKey, mix } from '../base/bytes/hash.js'
+import { prefetch } from '../base/bytes/prefetch.js'
+import { Slice } from '../base/bytes/slice.js'
+import type { Cursor, Lookup } from '../base/keys/cursor.js'
+import { CLEAR, decode, Entry, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
+import { racePoint } from '../base/threads/race-point.js'
+import { ABSENT, type OrderedIndex, type Reference, type Structure } from '../structures/ordered-index.js'
 import { type Operations, operationKind, operationSize } from '../wal/batch.js'
 import { ARENA_HEADER_BYTES, type Arena, Header } from './arena.js'
 import { MemtableCursor } from './memtable-cursor.js'
-import { ABSENT, type OrderedIndex, type Reference, type Structure } from './ordered-index.js'
 import type { RangeTombstone } from './range-tombstones.js'
 import {
   type EntryAddress,

@@ -1,8 +1,8 @@
 import { SkipstoneError } from '../base/errors.js'
+import { STRUCTURES } from '../structures/structures.js'
 import type { Operations } from '../wal/batch.js'
 import { Arena, ONLY_USER } from './arena.js'
 import { fixedBytes, Memtable, reservedBytes, resetMemtable } from './memtable.js'
-import { STRUCTURES } from './structures.js'
 
 /** Addresses are non-negative 32-bit integers. */
 const LARGEST_ARENA_BYTES = 2 ** 31 - 8

@@ -1,5 +1,5 @@
-import { isBefore, type KeyRange } from '../base/key-range.js'
-import { compare, Slice } from '../base/slice.js'
+import { compare, Slice } from '../base/bytes/slice.js'
+import { isBefore, type KeyRange } from '../base/keys/key-range.js'
 
 /** A clear. It hides every version in its range with a lower sequence number. */
 export interface RangeTombstone extends KeyRange {

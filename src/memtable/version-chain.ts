@@ -8,8 +8,8 @@
 // 4. Nothing is ever unlinked, and an entry is complete before it is linked.
 //
 // Clears are not in the index. They form one list through `older`, in no particular order.
-import type { Entry } from '../base/entry.js'
-import type { Region } from '../base/shared-memory.js'
+import type { Entry } from '../base/keys/entry.js'
+import type { Region } from '../base/threads/shared-memory.js'
 
 /** The byte address of an entry. */
 export type EntryAddress = number & { readonly brand: 'EntryAddress' }

@@ -1,6 +1,6 @@
-import { ByteBuffer, setUint53 } from '../base/byte-buffer.js'
-import { type Entry, HAS_OLDER, IS_OLDER } from '../base/entry.js'
-import type { Slice } from '../base/slice.js'
+import { ByteBuffer, setUint53 } from '../base/bytes/byte-buffer.js'
+import type { Slice } from '../base/bytes/slice.js'
+import { type Entry, HAS_OLDER, IS_OLDER } from '../base/keys/entry.js'
 import {
   BLOCK_HEADER_BYTES,
   bucketBase,

@@ -11,12 +11,12 @@
 //    which comes close to least-recently-used and costs the other hits nothing.
 // 5. Once the ring is full, a block gets in only when a thread misses it for the second time in a while. One that
 //    is read once would cost a copy, and evict something better.
-import { type ByteBuffer, copyBytes } from '../base/byte-buffer.js'
-import { mix } from '../base/hash.js'
-import { prefetch } from '../base/prefetch.js'
-import { racePoint } from '../base/race-point.js'
-import { type LockOwner, SharedLock } from '../base/shared-lock.js'
-import { allocateShared, Region, validatingLoad } from '../base/shared-memory.js'
+import { type ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
+import { mix } from '../base/bytes/hash.js'
+import { prefetch } from '../base/bytes/prefetch.js'
+import { racePoint } from '../base/threads/race-point.js'
+import { type LockOwner, SharedLock } from '../base/threads/shared-lock.js'
+import { allocateShared, Region, validatingLoad } from '../base/threads/shared-memory.js'
 
 // The header, in words.
 const SLOT_COUNT = 0

@@ -9,11 +9,11 @@
 // Keys are whole, and fields have fixed widths. LZ4 takes out the repetition on disk, and in memory any entry
 // can be read in place, in either direction, with nothing to rebuild.
 
-import { type ByteBuffer, type Bytes, getUint53 } from '../base/byte-buffer.js'
-import type { Lookup } from '../base/cursor.js'
-import { DELETE, decodeUnsteady, type Entry, HAS_OLDER, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/entry.js'
-import { prefetchBytes } from '../base/prefetch.js'
-import { compareBytes, type Slice } from '../base/slice.js'
+import { type ByteBuffer, type Bytes, getUint53 } from '../base/bytes/byte-buffer.js'
+import { prefetchBytes } from '../base/bytes/prefetch.js'
+import { compareBytes, type Slice } from '../base/bytes/slice.js'
+import type { Lookup } from '../base/keys/cursor.js'
+import { DELETE, decodeUnsteady, type Entry, HAS_OLDER, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
 
 export const BLOCK_HEADER_BYTES = 4
 export const ENTRY_HEADER_BYTES = 12

@@ -1,8 +1,8 @@
 // A split-block Bloom filter: lines of eight u32 words. A key's hash picks one line, and one bit in each of
 // its words, so a probe costs one cache miss. At 10 bits a key, about 1.3% of absent keys pass.
 import { Buffer } from 'node:buffer'
-import { mix } from '../base/hash.js'
-import { type Slice, viewOf } from '../base/slice.js'
+import { mix } from '../base/bytes/hash.js'
+import { type Slice, viewOf } from '../base/bytes/slice.js'
 
 const BITS_PER_KEY = 10
 export const FILTER_LINE_BYTES = 32

@@ -5,7 +5,7 @@
 //   sequence: | literals: 4, match - 4: 4 | more literal length … | literals … | distance: u16 | more match length … |
 //
 // A length of 15 goes on in the bytes that follow, until one is not 255. The last sequence has only literals.
-import type { ByteBuffer } from '../base/byte-buffer.js'
+import type { ByteBuffer } from '../base/bytes/byte-buffer.js'
 import { MIB } from '../base/limits.js'
 import { lz4Module } from '../base/native-modules.js'
 

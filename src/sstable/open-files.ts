@@ -1,5 +1,5 @@
-import { type Directory, type File, systemCodeOf } from '../base/directory.js'
-import { fileName } from '../base/file-format.js'
+import { type Directory, type File, systemCodeOf } from '../base/files/directory.js'
+import { fileName } from '../base/files/file-format.js'
 
 /** The tables that one thread has open, the next to be closed first. A thread closes only its own descriptors. */
 export class OpenFiles {

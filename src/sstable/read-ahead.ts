@@ -1,5 +1,5 @@
-import { ByteBuffer, copyBytes } from '../base/byte-buffer.js'
-import type { File } from '../base/directory.js'
+import { ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
+import type { File } from '../base/files/directory.js'
 import { KIB } from '../base/limits.js'
 
 const LONGEST_READ_BYTES = 32 * KIB

@@ -1,6 +1,6 @@
-import { ByteBuffer } from '../base/byte-buffer.js'
-import type { Lookup } from '../base/cursor.js'
-import { commonPrefixLength, compare, type Slice } from '../base/slice.js'
+import { ByteBuffer } from '../base/bytes/byte-buffer.js'
+import { commonPrefixLength, compare, type Slice } from '../base/bytes/slice.js'
+import type { Lookup } from '../base/keys/cursor.js'
 import { SortedKeys } from './sorted-keys.js'
 import type { Table } from './table.js'
 

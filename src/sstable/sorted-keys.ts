@@ -1,4 +1,4 @@
-import { compareBytes, type Slice } from '../base/slice.js'
+import { compareBytes, type Slice } from '../base/bytes/slice.js'
 
 const HEAD_BYTES = 6
 

@@ -6,10 +6,10 @@
 // A key's newest version is in the last block whose separator is not after the key. The first separator is empty.
 
 import { Buffer } from 'node:buffer'
-import { ByteBuffer } from '../base/byte-buffer.js'
-import { ByteReader } from '../base/byte-reader.js'
-import { FILE_HEADER_BYTES, FRAME_HEADER_BYTES } from '../base/file-format.js'
-import { commonPrefixLength, Slice } from '../base/slice.js'
+import { ByteBuffer } from '../base/bytes/byte-buffer.js'
+import { ByteReader } from '../base/bytes/byte-reader.js'
+import { commonPrefixLength, Slice } from '../base/bytes/slice.js'
+import { FILE_HEADER_BYTES, FRAME_HEADER_BYTES } from '../base/files/file-format.js'
 import { BloomFilter, buildFilter, FILTER_LINE_BYTES } from './bloom-filter.js'
 import { SortedKeys } from './sorted-keys.js'
 import type { TableInfo } from './table-info.js'

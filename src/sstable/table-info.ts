@@ -1,5 +1,5 @@
-import { type KeyRange, successor } from '../base/key-range.js'
-import type { Slice } from '../base/slice.js'
+import type { Slice } from '../base/bytes/slice.js'
+import { type KeyRange, successor } from '../base/keys/key-range.js'
 
 /** What the manifest records of a table: enough to plan reads and compactions without opening it. */
 export interface TableInfo {

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer'
-import { ByteBuffer, copyBytes } from '../base/byte-buffer.js'
-import { placeSeed } from '../base/checksum.js'
-import type { Lookup } from '../base/cursor.js'
+import { ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
+import { placeSeed } from '../base/bytes/checksum.js'
+import { compare, Slice } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
 import {
   checkFileHeader,
@@ -10,9 +10,9 @@ import {
   FrameKind,
   fileName,
   frameKind,
-} from '../base/file-format.js'
-import type { KeyRange } from '../base/key-range.js'
-import { compare, Slice } from '../base/slice.js'
+} from '../base/files/file-format.js'
+import type { Lookup } from '../base/keys/cursor.js'
+import type { KeyRange } from '../base/keys/key-range.js'
 import { Block, Search } from './block.js'
 import type { BlockCache } from './block-cache.js'
 import { decompress, LARGEST_COMPRESSED_BYTES } from './lz4.js'

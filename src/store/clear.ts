@@ -1,5 +1,5 @@
-import type { Encoded } from '../base/entry.js'
-import type { Selection } from '../base/selection.js'
+import type { Encoded } from '../base/keys/entry.js'
+import type { Selection } from '../base/keys/selection.js'
 import type { Engine } from '../engine/engine.js'
 import { Scan } from '../engine/read/scan.js'
 import type { Snapshot } from '../engine/read/snapshots.js'

@@ -1,6 +1,6 @@
-import { type Encoding, levelEncoding } from '../base/codec.js'
 import { describe, invalidArgument, SkipstoneError } from '../base/errors.js'
-import { withOwnEncodings } from './encodings.js'
+import { type Encoding, levelEncoding } from '../encodings/codec.js'
+import { withOwnEncodings } from '../encodings/encodings.js'
 
 export function resolveEncoding(optionName: string, option: unknown): Encoding {
   try {

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
-import { Directory } from '../base/directory.js'
 import { SkipstoneError } from '../base/errors.js'
+import { Directory } from '../base/files/directory.js'
 import { checkPath, type OpenRequest, resolveOptions } from '../engine/options.js'
 import { storeExists } from '../engine/recovery.js'
 import type { ProgressOptions } from '../engine/repair/types.js'

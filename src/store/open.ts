@@ -1,6 +1,6 @@
 import { checkFields } from '../base/arguments.js'
-import { Codec } from '../base/codec.js'
-import { nodeFileSystem } from '../base/node-file-system.js'
+import { nodeFileSystem } from '../base/files/node-file-system.js'
+import { Codec } from '../encodings/codec.js'
 import { destroyStore } from '../engine/destroy.js'
 import { openEngine } from '../engine/open.js'
 import { checkPath, ENGINE_OPTION_NAMES, resolveOptions } from '../engine/options.js'

@@ -1,6 +1,6 @@
 import type { Buffer } from 'node:buffer'
-import { contains, type KeyRange } from '../base/key-range.js'
-import { compare, type Slice } from '../base/slice.js'
+import { compare, type Slice } from '../base/bytes/slice.js'
+import { contains, type KeyRange } from '../base/keys/key-range.js'
 
 export interface OwnWrite {
   readonly key: Slice

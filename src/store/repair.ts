@@ -1,6 +1,6 @@
 import { checkFields } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
-import { nodeFileSystem } from '../base/node-file-system.js'
+import { nodeFileSystem } from '../base/files/node-file-system.js'
 import { checkPath } from '../engine/options.js'
 import { repairStore } from '../engine/repair/repair.js'
 import type { ProgressOptions, RepairReport, VerifyResult } from '../engine/repair/types.js'

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../base/errors.js'
-import { select } from '../base/selection.js'
+import { select } from '../base/keys/selection.js'
 import { checkPath } from '../engine/options.js'
 import type { Stats } from '../engine/public-types.js'
 import type { Batch } from '../wal/batch.js'

@@ -1,12 +1,12 @@
 // A batch is built in the bytes that go to the log: room for the record's header, then its operations.
 //
 //   | value length: u32 | key length: u24 | tag: u8 | key … | value … |
-import { ByteBuffer } from '../base/byte-buffer.js'
-import { CLEAR, DELETE, type Encoded, KEY_IS_ASCII, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/entry.js'
+import { ByteBuffer } from '../base/bytes/byte-buffer.js'
+import { Slice } from '../base/bytes/slice.js'
 import { SkipstoneError, valueTooLong } from '../base/errors.js'
-import { isEmpty, type KeyRange, keyTooLong } from '../base/key-range.js'
+import { CLEAR, DELETE, type Encoded, KEY_IS_ASCII, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
+import { isEmpty, type KeyRange, keyTooLong } from '../base/keys/key-range.js'
 import { MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../base/limits.js'
-import { Slice } from '../base/slice.js'
 import { RECORD_HEADER_BYTES } from './record.js'
 
 export const OPERATION_HEADER_BYTES = 8

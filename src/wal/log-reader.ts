@@ -1,7 +1,7 @@
-import type { Directory } from '../base/directory.js'
+import { Slice } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
-import { checkFileHeader, FILE_HEADER_BYTES, fileName } from '../base/file-format.js'
-import { Slice } from '../base/slice.js'
+import type { Directory } from '../base/files/directory.js'
+import { checkFileHeader, FILE_HEADER_BYTES, fileName } from '../base/files/file-format.js'
 import { isWellFormed } from './batch.js'
 import { type LogRecord, recordAt } from './record.js'
 

@@ -1,6 +1,6 @@
-import { placeSeed } from '../base/checksum.js'
-import type { Directory, File } from '../base/directory.js'
-import { fileName, startFile } from '../base/file-format.js'
+import { placeSeed } from '../base/bytes/checksum.js'
+import type { Directory, File } from '../base/files/directory.js'
+import { fileName, startFile } from '../base/files/file-format.js'
 import type { Batch } from './batch.js'
 import { sealRecord } from './record.js'
 

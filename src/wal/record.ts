@@ -11,9 +11,9 @@
 // The synced sequence tells damage from a torn tail. A record with no operations is a marker, written after
 // a sync only to carry that number. The place lets a reader find the records beyond a bad one, and stops it
 // taking a value that holds a copy of a log for one.
-import { type ByteBuffer, getUint53, setUint53 } from '../base/byte-buffer.js'
-import { placeSeed, shortChecksum } from '../base/checksum.js'
-import { Slice } from '../base/slice.js'
+import { type ByteBuffer, getUint53, setUint53 } from '../base/bytes/byte-buffer.js'
+import { placeSeed, shortChecksum } from '../base/bytes/checksum.js'
+import { Slice } from '../base/bytes/slice.js'
 
 export const RECORD_HEADER_BYTES = 32
 const PLACE = 4

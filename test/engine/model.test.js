@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { open } from '../../build/index.js'
-import { STRUCTURES } from '../../build/memtable/structures.js'
+import { STRUCTURES } from '../../build/structures/structures.js'
 import { runModel } from '../support/model-run.js'
 import { temporaryDirectory } from '../support/temporary.js'
 

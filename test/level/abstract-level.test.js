@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { STRUCTURES } from '../../build/memtable/structures.js'
+import { STRUCTURES } from '../../build/structures/structures.js'
 import { temporaryDirectory } from '../support/temporary.js'
 import { startThread } from '../support/threads.js'
 

@@ -1,7 +1,7 @@
 // A migration on the simulated disk, crashed and failed at each of its file operations.
 import assert from 'node:assert/strict'
 import { expect, test } from 'vitest'
-import { Directory } from '../../build/base/directory.js'
+import { Directory } from '../../build/base/files/directory.js'
 import { resolveOptions } from '../../build/engine/options.js'
 import { migrateBeforeOpen } from '../../build/store/migrate.js'
 import {
@@ -12,7 +12,7 @@ import {
   runWorkload,
   STORE_PATH,
   storeOptions,
-} from '../crash/harness.js'
+} from '../support/crash/harness.js'
 import { contentsOf, readLevelDb, smallLevelDb } from './support.js'
 
 const isStress = Boolean(process.env.SKIPSTONE_STRESS)

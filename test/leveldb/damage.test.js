@@ -1,7 +1,7 @@
 import { appendFileSync, copyFileSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { viewOf } from '../../build/base/slice.js'
+import { viewOf } from '../../build/base/bytes/slice.js'
 import { maskedCrc32c } from '../../build/leveldb/checksum.js'
 import { seededRandom } from '../support/random.js'
 import { temporaryDirectory } from '../support/temporary.js'

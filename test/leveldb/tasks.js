@@ -47,7 +47,7 @@ const programs = {
   },
 
   async migrate(path, deadlyPoint) {
-    const { setRaceHook } = await import('../../build/base/race-point.js')
+    const { setRaceHook } = await import('../../build/base/threads/race-point.js')
     setRaceHook((name) => name === deadlyPoint && process.kill(process.pid, 'SIGKILL'))
     say(await countMigrated(path).catch((error) => error.code))
   },

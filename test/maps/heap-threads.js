@@ -1,7 +1,7 @@
 // What the threads of shared-heap.test.js run.
 import assert from 'node:assert/strict'
 import { parentPort } from 'node:worker_threads'
-import { sleepSync } from '../../build/base/shared-memory.js'
+import { sleepSync } from '../../build/base/threads/shared-memory.js'
 import { READ, SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
 import { seededRandom } from '../support/random.js'
 

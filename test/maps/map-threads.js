@@ -1,8 +1,8 @@
 // What the threads of shared-map-threads.test.js run.
 import assert from 'node:assert/strict'
 import { parentPort } from 'node:worker_threads'
-import { setRaceHook } from '../../build/base/race-point.js'
-import { sleepSync } from '../../build/base/shared-memory.js'
+import { setRaceHook } from '../../build/base/threads/race-point.js'
+import { sleepSync } from '../../build/base/threads/shared-memory.js'
 import { SharedMap } from '../../build/maps/index.js'
 import { seededRandom } from '../support/random.js'
 

@@ -1,5 +1,5 @@
-import { setRaceHook } from '../../build/base/race-point.js'
-import { sleepSync } from '../../build/base/shared-memory.js'
+import { setRaceHook } from '../../build/base/threads/race-point.js'
+import { sleepSync } from '../../build/base/threads/shared-memory.js'
 import { RelaxedPriorityQueue } from '../../build/maps/index.js'
 import { seededRandom } from '../support/random.js'
 

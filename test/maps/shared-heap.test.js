@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { expect, onTestFinished, test } from 'vitest'
 import { READ, SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
-import { MAX_THREADS } from '../../build/memtable/ordered-index.js'
+import { MAX_THREADS } from '../../build/structures/ordered-index.js'
 import { runThreads, startThread } from '../support/threads.js'
 
 const THREADS = new URL('./heap-threads.js', import.meta.url)

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { SharedMap } from '../../build/maps/index.js'
-import { STRUCTURES } from '../../build/memtable/structures.js'
+import { STRUCTURES } from '../../build/structures/structures.js'
 import { shuffled } from '../structures/keys.js'
 import { seededRandom } from '../support/random.js'
 

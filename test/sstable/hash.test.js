@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { hashKey } from '../../build/base/hash.js'
-import { Slice, viewOf } from '../../build/base/slice.js'
+import { hashKey } from '../../build/base/bytes/hash.js'
+import { Slice, viewOf } from '../../build/base/bytes/slice.js'
 import { BloomFilter, buildFilter } from '../../build/sstable/bloom-filter.js'
 
 const hashOf = (bytes, seed) => hashKey(Slice.of(Buffer.from(bytes)), seed)

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { compressSync, uncompressSync } from 'lz4-napi'
 import { expect, test } from 'vitest'
-import { ByteBuffer } from '../../build/base/byte-buffer.js'
+import { ByteBuffer } from '../../build/base/bytes/byte-buffer.js'
 import { compress, decompress } from '../../build/sstable/lz4.js'
 import { seededRandom } from '../support/random.js'
 

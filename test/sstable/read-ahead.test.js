@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { ByteBuffer } from '../../build/base/byte-buffer.js'
+import { ByteBuffer } from '../../build/base/bytes/byte-buffer.js'
 import { ReadAhead } from '../../build/sstable/read-ahead.js'
 
 const FRAME_BYTES = 2000

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest'
-import { Region } from '../../build/base/shared-memory.js'
-import { Slice } from '../../build/base/slice.js'
-import { bSkiplist } from '../../build/memtable/b-skiplist/index.js'
-import { sliceStoredKey } from '../../build/memtable/stored-key.js'
+import { Slice } from '../../build/base/bytes/slice.js'
+import { Region } from '../../build/base/threads/shared-memory.js'
+import { bSkiplist } from '../../build/structures/b-skiplist/index.js'
+import { sliceStoredKey } from '../../build/structures/stored-key.js'
 import { seededRandom } from '../support/random.js'
 
 /** One thread's host. Its memory starts dirty and is spoilt when given back, and it counts what nodes take. */

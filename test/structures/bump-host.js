@@ -1,5 +1,5 @@
-import { allocateShared, backOff, Region } from '../../build/base/shared-memory.js'
-import { KEY_HEADER_BYTES } from '../../build/memtable/stored-key.js'
+import { allocateShared, backOff, Region } from '../../build/base/threads/shared-memory.js'
+import { KEY_HEADER_BYTES } from '../../build/structures/stored-key.js'
 
 const NEXT_ADDRESS = 0
 const NEXT_THREAD = 1

@@ -1,7 +1,7 @@
 // A plain client of an index, over either host: keys are Buffers, and values are references that mean nothing.
-import { Slice, viewOf } from '../../build/base/slice.js'
+import { Slice, viewOf } from '../../build/base/bytes/slice.js'
 import { READ, SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
-import { sliceStoredKey } from '../../build/memtable/stored-key.js'
+import { sliceStoredKey } from '../../build/structures/stored-key.js'
 import { BumpHost } from './bump-host.js'
 
 const BUILD = new URL('../../build/', import.meta.url).href
@@ -10,9 +10,9 @@ const hostClass = (removable) => (removable ? SharedHeap : BumpHost)
 /** `build` is the URL of the compiled modules, which is another one for a mutant. */
 async function loadStructure({ name, removable, build = BUILD }) {
   // Not through structures.js: every thread would load all five, and again for every mutant.
-  const exported = await import(`${build}memtable/${name}/index.js`)
+  const exported = await import(`${build}structures/${name}/index.js`)
   const structure = Object.values(exported).find((each) => 'bytesPerKey' in each)
-  const { withAtomicRanges } = await import(`${build}memtable/range-gate.js`)
+  const { withAtomicRanges } = await import(`${build}structures/range-gate.js`)
   return removable ? withAtomicRanges(structure) : structure
 }
 

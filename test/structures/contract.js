@@ -1,4 +1,4 @@
-// The contract of src/memtable/ordered-index.ts, as one suite. A structure's test file is:
+// The contract of src/structures/ordered-index.ts, as one suite. A structure's test file is:
 //
 //   describeStructure('name', [{ nodeCapacity: 4 }, …])   // tunings with tiny nodes; the default is added
 //   describeMutants('name', [{ … }])                      // see mutants.js
@@ -7,7 +7,7 @@
 import assert from 'node:assert/strict'
 import { describe, expect, test } from 'vitest'
 import { WRITE } from '../../build/maps/shared-heap.js'
-import { STRUCTURES } from '../../build/memtable/structures.js'
+import { STRUCTURES } from '../../build/structures/structures.js'
 import { seededRandom } from '../support/random.js'
 import { attachClients, createClients } from './client.js'
 import { searchForViolation, writeSideBySide } from './concurrent-runs.js'

@@ -14,7 +14,7 @@ const TEST_TIMEOUT_MS = 600_000
 
 /**
  * Each mutant is `{ without, file, find, replace, tuning, removable = true }`. `without` names the safeguard, and
- * `file` is relative to build/memtable/. `find`, a string or a RegExp, is replaced in the compiled text, which has
+ * `file` is relative to build/structures/. `find`, a string or a RegExp, is replaced in the compiled text, which has
  * double quotes and semicolons. Only a history that is not linearizable counts, not a crash or a hang, so put a
  * race point in the gap that the safeguard closes.
  *
@@ -39,13 +39,13 @@ export function describeMutants(name, mutants) {
 function mutatedBuild({ file, find, replace }) {
   const directory = temporaryDirectory()
   writeFileSync(join(directory, 'package.json'), '{ "type": "module" }')
-  cpSync(join(BUILD, 'memtable'), join(directory, 'memtable'), { recursive: true })
+  cpSync(join(BUILD, 'structures'), join(directory, 'structures'), { recursive: true })
   // Linked, so that the copy shares the race hook with the tests.
   symlinkSync(join(BUILD, 'base'), join(directory, 'base'), 'junction')
-  const path = join(directory, 'memtable', file)
+  const path = join(directory, 'structures', file)
   const original = readFileSync(path, 'utf8')
   const mutated = original.replace(find, replace)
-  if (mutated === original) throw new Error(`${find} is not in build/memtable/${file}`)
+  if (mutated === original) throw new Error(`${find} is not in build/structures/${file}`)
   writeFileSync(path, mutated)
   return `${pathToFileURL(directory).href}/`
 }

@@ -1,5 +1,5 @@
 import { parentPort } from 'node:worker_threads'
-import { setRaceHook } from '../../build/base/race-point.js'
+import { setRaceHook } from '../../build/base/threads/race-point.js'
 
 /** Runs each call that thread-pool.js posts to this thread. One that throws ends the thread. */
 export function serve() {

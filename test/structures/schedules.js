@@ -1,6 +1,6 @@
 // Two ways to interleave the threads of a workload. A thread calls `begin()`, `adopt(host)` once it has attached,
 // `nextRound()` to meet the others, `pause()` to let them overtake it, and `end()`.
-import { sleepSync } from '../../build/base/shared-memory.js'
+import { sleepSync } from '../../build/base/threads/shared-memory.js'
 
 /** Counts calls and returns. */
 export const CLOCK = 0

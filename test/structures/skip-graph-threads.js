@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
-import { setRaceHook } from '../../build/base/race-point.js'
-import { sleepSync } from '../../build/base/shared-memory.js'
+import { setRaceHook } from '../../build/base/threads/race-point.js'
+import { sleepSync } from '../../build/base/threads/shared-memory.js'
 import { seededRandom } from '../support/random.js'
 import { attachClients } from './client.js'
 import { numberedKey } from './keys.js'

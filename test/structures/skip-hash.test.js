@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { CLOCK, PREVIOUS } from '../../build/memtable/skip-hash/layout.js'
+import { CLOCK, PREVIOUS } from '../../build/structures/skip-hash/layout.js'
 import { describeMutants, describeStructure } from './contract.js'
 import { numberedKey } from './keys.js'
 import { entryOf, interleave, numbersBelow, threeHandles } from './skip-interleaving.js'

@@ -1,5 +1,5 @@
 // Exact interleavings on one thread: at a race point of one handle, another handle runs whole operations.
-import { setRaceHook } from '../../build/base/race-point.js'
+import { setRaceHook } from '../../build/base/threads/race-point.js'
 import { attachClients, createClients } from './client.js'
 import { numberedKey } from './keys.js'
 

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest'
-import { headNode, LOCK, NEXT, SIZE } from '../../build/memtable/skip-vector/layout.js'
-import { ORPHAN } from '../../build/memtable/skip-vector/sequence-lock.js'
+import { headNode, LOCK, NEXT, SIZE } from '../../build/structures/skip-vector/layout.js'
+import { ORPHAN } from '../../build/structures/skip-vector/sequence-lock.js'
 import { describeMutants, describeStructure } from './contract.js'
 import { numberedKey } from './keys.js'
 import { entryOf, interleave, numbersBelow, threeHandles } from './skip-interleaving.js'

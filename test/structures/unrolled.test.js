@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { setRaceHook } from '../../build/base/race-point.js'
+import { setRaceHook } from '../../build/base/threads/race-point.js'
 import { attachClients, createClients } from './client.js'
 import { describeMutants, describeStructure } from './contract.js'
 

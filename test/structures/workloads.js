@@ -1,6 +1,6 @@
 // What the threads of the contract suite run.
 import assert from 'node:assert/strict'
-import { setRaceHook } from '../../build/base/race-point.js'
+import { setRaceHook } from '../../build/base/threads/race-point.js'
 import { seededRandom } from '../support/random.js'
 import { attachClients } from './client.js'
 import { awkwardKeys, numberedKey } from './keys.js'

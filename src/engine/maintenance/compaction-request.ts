@@ -1,8 +1,9 @@
 // A user's `compact(range)`, posted in the control block for whichever thread does maintenance. There is room
 // for one at a time. Long bounds are cut short, which can only widen the range.
-import { type KeyRange, shortened } from '../../base/key-range.js'
-import { Slice } from '../../base/slice.js'
-import { type Control, Counter, TEXT_BYTES, Text, Word } from '../threads/control.js'
+
+import { Slice } from '../../base/bytes/slice.js'
+import { type KeyRange, shortened } from '../../base/keys/key-range.js'
+import { type Control, Counter, TEXT_BYTES, Text, Word } from '../shared/control.js'
 import type { CompactionRequest } from './planner.js'
 
 /** Needs the commit lock. Returns a ticket, or undefined while another request is being served. */

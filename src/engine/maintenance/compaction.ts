@@ -1,4 +1,4 @@
-import { hull, type KeyRange } from '../../base/key-range.js'
+import { hull, type KeyRange } from '../../base/keys/key-range.js'
 import { RangeTombstones } from '../../memtable/range-tombstones.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
 import type { Table } from '../../sstable/table.js'

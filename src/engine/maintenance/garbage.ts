@@ -1,5 +1,5 @@
 // Finds space that deletes and clears have left, so that it comes back even if the store then sits idle.
-import { contains } from '../../base/key-range.js'
+import { contains } from '../../base/keys/key-range.js'
 import { MIB } from '../../base/limits.js'
 import { Header } from '../../memtable/arena.js'
 import type { Memtable } from '../../memtable/memtable.js'

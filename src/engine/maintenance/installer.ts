@@ -4,11 +4,11 @@
 // 2. From just before its rename until then, it is in doubt: a crash could leave either it or the published
 //    one. If this thread fails or dies there, nothing is deleted until a later manifest has overruled it.
 // 3. Files and the flushed arena are freed only when no thread has an older view pinned.
-import { racePoint } from '../../base/race-point.js'
-import { Counter, lowBits, Total, Word, WriteBlock } from '../threads/control.js'
-import type { Peer } from '../threads/peer.js'
+import { racePoint } from '../../base/threads/race-point.js'
+import { Counter, lowBits, Total, Word, WriteBlock } from '../shared/control.js'
+import type { Peer } from '../shared/peer.js'
+import { applyThrottle } from '../shared/throttle.js'
 import { commitManifest, draftManifest, type Edit, sweep } from '../versions/edit.js'
-import { applyThrottle } from './throttle.js'
 
 export class Installer {
   readonly #peer: Peer

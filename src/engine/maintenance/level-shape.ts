@@ -1,6 +1,6 @@
 // Keeps the levels in shape. Data settles in the bottom level, and the size of each level above is derived from
 // that one's, so a small store uses only level 0 and the bottom, and most of any store's bytes are live.
-import { compare } from '../../base/slice.js'
+import { compare } from '../../base/bytes/slice.js'
 import { Run } from '../../sstable/run.js'
 import type { Table } from '../../sstable/table.js'
 import type { Settings } from '../options.js'

@@ -1,5 +1,5 @@
 // Chooses the next change to the tables. It keeps no state, so any thread can take the choosing over.
-import type { KeyRange } from '../../base/key-range.js'
+import type { KeyRange } from '../../base/keys/key-range.js'
 import type { Settings } from '../options.js'
 import type { Edit } from '../versions/edit.js'
 import { BOTTOM_LEVEL } from '../versions/manifest.js'

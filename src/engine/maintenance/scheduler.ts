@@ -1,13 +1,13 @@
 // Gets maintenance done for one of the user's threads: by a worker if there is one, and otherwise by itself.
 // A store has at most one worker. The thread that started it is its hirer, and when that thread leaves or dies,
 // the next that needs maintenance hires its own.
-import { BackgroundTimer } from '../../base/event-loop.js'
+import { BackgroundTimer } from '../../base/threads/event-loop.js'
+import { workerThreads } from '../../base/threads/workers.js'
 import type { Batch } from '../../wal/batch.js'
 import type { Reader } from '../read/reader.js'
-import { sharedClockMs, Word } from '../threads/control.js'
-import type { Peer } from '../threads/peer.js'
-import type { StoreMemory } from '../threads/store-memory.js'
-import { workerThreads } from '../threads/workers.js'
+import { sharedClockMs, Word } from '../shared/control.js'
+import type { Peer } from '../shared/peer.js'
+import type { StoreMemory } from '../shared/store-memory.js'
 import { isWorthFlushing } from './garbage.js'
 import { IDLE, Maintainer } from './maintainer.js'
 import { type Engagement, engageWorker } from './worker-client.js'

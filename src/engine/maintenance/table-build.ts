@@ -1,5 +1,5 @@
-import type { Cursor } from '../../base/cursor.js'
-import { DELETE, KIND_MASK } from '../../base/entry.js'
+import type { Cursor } from '../../base/keys/cursor.js'
+import { DELETE, KIND_MASK } from '../../base/keys/entry.js'
 import { KIB } from '../../base/limits.js'
 import type { RangeTombstones } from '../../memtable/range-tombstones.js'
 import type { TableInfo } from '../../sstable/table-info.js'

@@ -1,9 +1,9 @@
 // This thread's maintenance worker. It is started at the first need, and serves all the thread's stores.
 import type { Worker } from 'node:worker_threads'
-import { BackgroundTimer } from '../../base/event-loop.js'
 import { fileLockModule, lz4Module } from '../../base/native-modules.js'
-import type { StoreMemory } from '../threads/store-memory.js'
-import { workerThreads } from '../threads/workers.js'
+import { BackgroundTimer } from '../../base/threads/event-loop.js'
+import { workerThreads } from '../../base/threads/workers.js'
+import type { StoreMemory } from '../shared/store-memory.js'
 import type { FromWorker, ToWorker, WorkerSetup } from './worker-protocol.js'
 
 /**

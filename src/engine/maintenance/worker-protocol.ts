@@ -1,4 +1,4 @@
-import type { StoreMemory } from '../threads/store-memory.js'
+import type { StoreMemory } from '../shared/store-memory.js'
 
 export interface WorkerSetup {
   readonly lz4Path: string | undefined

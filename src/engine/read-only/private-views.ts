@@ -1,6 +1,6 @@
 // Views of a store that this thread only reads. The writer cannot know of our snapshots, so each keeps the view
 // that it was taken on, and a view keeps its tables open.
-import type { Directory } from '../../base/directory.js'
+import type { Directory } from '../../base/files/directory.js'
 import type { BlockCache } from '../../sstable/block-cache.js'
 import { OpenFiles } from '../../sstable/open-files.js'
 import { Snapshot } from '../read/snapshots.js'

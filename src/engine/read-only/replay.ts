@@ -1,7 +1,7 @@
 // The logs' writes as private memtables. A refresh keeps the memtables that it has and adds one, so that polling
 // a busy store does not index its whole log each time. Each holds more writes than all after it, so
 // they stay few.
-import { compare, type Slice } from '../../base/slice.js'
+import { compare, type Slice } from '../../base/bytes/slice.js'
 import type { Memtable } from '../../memtable/memtable.js'
 import { privateMemtable } from '../../memtable/private-memtable.js'
 import type { LogRecord } from '../../wal/record.js'

@@ -5,8 +5,8 @@
 // 2. The newer log is read first. If it holds anything, the older was complete by then. If not, whatever the
 //    older holds is a prefix. The other order could miss the older log's end, and take that for damage.
 // 3. A record that is still being written fails its checksum, and is left out as a torn tail.
-import type { Directory } from '../../base/directory.js'
-import { racePoint } from '../../base/race-point.js'
+import type { Directory } from '../../base/files/directory.js'
+import { racePoint } from '../../base/threads/race-point.js'
 import type { OpenFiles } from '../../sstable/open-files.js'
 import { Log, replayableRecords } from '../../wal/log-reader.js'
 import type { LogRecord } from '../../wal/record.js'

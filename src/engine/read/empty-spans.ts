@@ -6,9 +6,10 @@
 //    they hit. When that would cost more than finding the spans did, we forget them instead.
 // 2. A past span had none from its `since` up to its `until`, which stays true for good. These serve the scans
 //    whose snapshots are older than the current spans.
-import { type Entry, KIND_MASK, PUT } from '../../base/entry.js'
-import { contains, hull, isBefore, isEmpty, type KeyRange, successor } from '../../base/key-range.js'
-import type { Slice } from '../../base/slice.js'
+
+import type { Slice } from '../../base/bytes/slice.js'
+import { type Entry, KIND_MASK, PUT } from '../../base/keys/entry.js'
+import { contains, hull, isBefore, isEmpty, type KeyRange, successor } from '../../base/keys/key-range.js'
 import type { View } from './view.js'
 
 const MOST_CURRENT_SPANS = 4096

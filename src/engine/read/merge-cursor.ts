@@ -1,7 +1,7 @@
-import type { Cursor } from '../../base/cursor.js'
-import { Entry } from '../../base/entry.js'
-import { contains, type KeyRange } from '../../base/key-range.js'
-import { compare, type Slice } from '../../base/slice.js'
+import { compare, type Slice } from '../../base/bytes/slice.js'
+import type { Cursor } from '../../base/keys/cursor.js'
+import { Entry } from '../../base/keys/entry.js'
+import { contains, type KeyRange } from '../../base/keys/key-range.js'
 
 class Source {
   readonly cursor: Cursor

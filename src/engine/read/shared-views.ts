@@ -7,11 +7,11 @@
 //    first and then waits for older pins.
 // 2. The view holds every write up to that number, as a rotation advances the generation before the new
 //    memtable takes a write. The load of that number is the linearization point of the read.
-import { racePoint } from '../../base/race-point.js'
+import { racePoint } from '../../base/threads/race-point.js'
 import { readsWorthMergingLevel0 } from '../maintenance/level-shape.js'
-import { Word } from '../threads/control.js'
-import type { Peer } from '../threads/peer.js'
-import type { ThreadTable } from '../threads/thread-table.js'
+import { Word } from '../shared/control.js'
+import type { Peer } from '../shared/peer.js'
+import type { ThreadTable } from '../shared/thread-table.js'
 import { type Snapshot, SnapshotList } from './snapshots.js'
 import { View, type ViewSource } from './view.js'
 

@@ -2,10 +2,10 @@
 // nothing under it. The answer is what its index says, corrected for each key that a newer table or memtable has:
 // those are walked, and the table's filter says of most of them that it has no such key.
 
-import { KIND_MASK, PUT } from '../../base/entry.js'
-import { hashKey } from '../../base/hash.js'
-import { isBefore, type KeyRange, overlaps } from '../../base/key-range.js'
-import { compare, type Slice } from '../../base/slice.js'
+import { hashKey } from '../../base/bytes/hash.js'
+import { compare, type Slice } from '../../base/bytes/slice.js'
+import { KIND_MASK, PUT } from '../../base/keys/entry.js'
+import { isBefore, type KeyRange, overlaps } from '../../base/keys/key-range.js'
 import { Run } from '../../sstable/run.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
 import type { Table } from '../../sstable/table.js'

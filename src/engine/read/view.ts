@@ -1,5 +1,5 @@
-import type { Lookup } from '../../base/cursor.js'
-import { PUT } from '../../base/entry.js'
+import type { Lookup } from '../../base/keys/cursor.js'
+import { PUT } from '../../base/keys/entry.js'
 import type { Memtable } from '../../memtable/memtable.js'
 import { type RangeTombstone, RangeTombstones } from '../../memtable/range-tombstones.js'
 import { type CachePolicy, RunCursor } from '../../sstable/run-cursor.js'

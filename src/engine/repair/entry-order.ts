@@ -1,6 +1,6 @@
-import { ByteBuffer } from '../../base/byte-buffer.js'
-import type { Entry } from '../../base/entry.js'
-import { compare, Slice } from '../../base/slice.js'
+import { ByteBuffer } from '../../base/bytes/byte-buffer.js'
+import { compare, Slice } from '../../base/bytes/slice.js'
+import type { Entry } from '../../base/keys/entry.js'
 
 export enum Step {
   NextKey,

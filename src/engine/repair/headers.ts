@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer'
 import { resolve } from 'node:path'
-import { Directory, systemCodeOf } from '../../base/directory.js'
 import { SkipstoneError } from '../../base/errors.js'
+import { Directory, systemCodeOf } from '../../base/files/directory.js'
 import {
   checkFormatVersion,
   FILE_HEADER_BYTES,
@@ -9,8 +9,8 @@ import {
   fileName,
   startFile,
   startsWithMagic,
-} from '../../base/file-format.js'
-import type { FileSystem } from '../../base/file-system.js'
+} from '../../base/files/file-format.js'
+import type { FileSystem } from '../../base/files/file-system.js'
 import { Inventory, storeNotFound } from '../versions/inventory.js'
 
 /** What a directory's files say that they are. Reading them refuses a format version that we do not know. */

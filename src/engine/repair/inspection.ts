@@ -2,10 +2,10 @@
 // changes, and one that is open stays readable after a writer has deleted it.
 
 import { basename } from 'node:path'
-import { type Directory, systemCodeOf } from '../../base/directory.js'
 import { Corruption, corruption, ioError } from '../../base/errors.js'
-import { fileName } from '../../base/file-format.js'
-import { ONLY_THREAD } from '../../base/shared-lock.js'
+import { type Directory, systemCodeOf } from '../../base/files/directory.js'
+import { fileName } from '../../base/files/file-format.js'
+import { ONLY_THREAD } from '../../base/threads/shared-lock.js'
 import { BlockCache, createCacheMemory } from '../../sstable/block-cache.js'
 import { OpenFiles } from '../../sstable/open-files.js'
 import { RunCursor } from '../../sstable/run-cursor.js'

@@ -1,5 +1,5 @@
-import type { Entry } from '../../base/entry.js'
-import { Slice } from '../../base/slice.js'
+import { Slice } from '../../base/bytes/slice.js'
+import type { Entry } from '../../base/keys/entry.js'
 import type { Memtable } from '../../memtable/memtable.js'
 import { privateMemtable } from '../../memtable/private-memtable.js'
 import type { RangeTombstone } from '../../memtable/range-tombstones.js'

@@ -1,4 +1,4 @@
-import { compare, type Slice } from '../../base/slice.js'
+import { compare, type Slice } from '../../base/bytes/slice.js'
 
 /** One write of a key. */
 export interface Versioned {

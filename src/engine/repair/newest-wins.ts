@@ -1,5 +1,5 @@
-import { Entry } from '../../base/entry.js'
-import { compare } from '../../base/slice.js'
+import { compare } from '../../base/bytes/slice.js'
+import { Entry } from '../../base/keys/entry.js'
 import type { BuildInput } from '../maintenance/table-build.js'
 import { NewestFirst, type SortedSource } from './newest-first.js'
 

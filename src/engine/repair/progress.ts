@@ -1,4 +1,4 @@
-import { pause, turnIsOver } from '../../base/event-loop.js'
+import { pause, turnIsOver } from '../../base/threads/event-loop.js'
 import type { ProgressOptions } from './types.js'
 
 /** A block's worth of work, in the entries that `turnIsOver` counts. */

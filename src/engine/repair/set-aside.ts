@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer'
-import { Directory } from '../../base/directory.js'
-import { copyFile, tryLink } from '../../base/file-copy.js'
+import { Directory } from '../../base/files/directory.js'
+import { copyFile, tryLink } from '../../base/files/file-copy.js'
 import { damagedFolderName } from '../versions/inventory.js'
 import type { RepairReport } from './types.js'
 

@@ -1,4 +1,4 @@
-import type { FileSystem } from '../../base/file-system.js'
+import type { FileSystem } from '../../base/files/file-system.js'
 import { findStore } from './headers.js'
 import { Inspection } from './inspection.js'
 import { Progress } from './progress.js'

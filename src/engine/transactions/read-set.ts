@@ -2,11 +2,12 @@
 //
 // The snapshot is still held while this is checked, so no flush or compaction has dropped a version, a deletion
 // or a clear that came after it. The one exception is a clear that hides nothing, which changes no read.
-import { type Cursor, Lookup } from '../../base/cursor.js'
-import type { Entry } from '../../base/entry.js'
-import { hashKey } from '../../base/hash.js'
-import { contains, hull, isBefore, isEmpty, type KeyRange, successor } from '../../base/key-range.js'
-import type { Slice } from '../../base/slice.js'
+
+import { hashKey } from '../../base/bytes/hash.js'
+import type { Slice } from '../../base/bytes/slice.js'
+import { type Cursor, Lookup } from '../../base/keys/cursor.js'
+import type { Entry } from '../../base/keys/entry.js'
+import { contains, hull, isBefore, isEmpty, type KeyRange, successor } from '../../base/keys/key-range.js'
 import { Run } from '../../sstable/run.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
 import type { View } from '../read/view.js'

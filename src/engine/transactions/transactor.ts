@@ -4,17 +4,17 @@
 // nothing that the run read has changed, and that is the transaction's linearization point. For a run that
 // writes nothing, it is the snapshot.
 import { SkipstoneError } from '../../base/errors.js'
-import { paced, pause } from '../../base/event-loop.js'
-import { EVERY_KEY, hull, isWithin, type KeyRange } from '../../base/key-range.js'
-import { racePoint } from '../../base/race-point.js'
+import { EVERY_KEY, hull, isWithin, type KeyRange } from '../../base/keys/key-range.js'
+import { paced, pause } from '../../base/threads/event-loop.js'
+import { racePoint } from '../../base/threads/race-point.js'
 import { Batch } from '../../wal/batch.js'
 import type { Reader } from '../read/reader.js'
 import type { Snapshot } from '../read/snapshots.js'
+import type { Turn, Turns } from '../shared/turns.js'
 import { Outcome } from '../write/committer.js'
 import type { WriteQueue } from '../write/write-queue.js'
 import type { Writer } from '../write/writer.js'
 import { ReadSet } from './read-set.js'
-import type { Turn, Turns } from './turns.js'
 
 const CONFLICTS_BEFORE_A_TURN = 2
 const SHORTEST_LEASE_MS = 20

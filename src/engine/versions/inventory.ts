@@ -1,7 +1,7 @@
-import type { Directory } from '../../base/directory.js'
 import { corruption, SkipstoneError } from '../../base/errors.js'
-import { FILE_HEADER_BYTES, type FileId, fileName, parseFileName } from '../../base/file-format.js'
-import { isPresenceName } from '../../base/presence.js'
+import type { Directory } from '../../base/files/directory.js'
+import { FILE_HEADER_BYTES, type FileId, fileName, parseFileName } from '../../base/files/file-format.js'
+import { isPresenceName } from '../../base/files/presence.js'
 import { originalsOrdinal, readFence } from './leveldb-traces.js'
 
 /** What operating systems and version control leave in a directory that its owner thinks is empty. */

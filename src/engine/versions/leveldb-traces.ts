@@ -3,7 +3,7 @@
 // The fence is a CURRENT that names no manifest of LevelDB's. LevelDB fails on it, and quotes it in its error.
 // With no CURRENT at all, it would make a new database there, and show an app that was rolled back no data.
 import { Buffer } from 'node:buffer'
-import type { Directory } from '../../base/directory.js'
+import type { Directory } from '../../base/files/directory.js'
 
 const LEVELDB_NAME = /^(CURRENT|LOCK|LOG|LOG\.old|MANIFEST-\d+|\d+\.(log|ldb|sst|dbtmp))$/
 const ORIGINALS_FOLDER = /^leveldb-(\d{1,9})$/

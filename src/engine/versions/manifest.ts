@@ -10,12 +10,12 @@
 //   | list of: sequence: u64, lower: sized, upper: sized and empty for none |
 //
 // A list is a u32 count and its items. Sized bytes follow their length as a u32.
-import { ByteBuffer } from '../../base/byte-buffer.js'
-import type { ByteReader } from '../../base/byte-reader.js'
-import type { Directory } from '../../base/directory.js'
-import { FILE_HEADER_BYTES, fileName, readFramedFile, writeFramedFile } from '../../base/file-format.js'
-import { isEmpty } from '../../base/key-range.js'
-import { compare, Slice } from '../../base/slice.js'
+import { ByteBuffer } from '../../base/bytes/byte-buffer.js'
+import type { ByteReader } from '../../base/bytes/byte-reader.js'
+import { compare, Slice } from '../../base/bytes/slice.js'
+import type { Directory } from '../../base/files/directory.js'
+import { FILE_HEADER_BYTES, fileName, readFramedFile, writeFramedFile } from '../../base/files/file-format.js'
+import { isEmpty } from '../../base/keys/key-range.js'
 import type { RangeTombstone } from '../../memtable/range-tombstones.js'
 import type { TableInfo } from '../../sstable/table-info.js'
 

@@ -1,4 +1,4 @@
-import { type KeyRange, overlaps } from '../../base/key-range.js'
+import { type KeyRange, overlaps } from '../../base/keys/key-range.js'
 import type { BlockCache } from '../../sstable/block-cache.js'
 import type { OpenFiles } from '../../sstable/open-files.js'
 import { Run } from '../../sstable/run.js'

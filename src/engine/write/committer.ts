@@ -3,12 +3,12 @@
 //   under the commit lock   take sequence numbers, append to the log, reserve space in the arena
 //   outside it              insert into the memtable, beside other writers
 //   then                    publish, and wait for any earlier batch, so that a write that returns is visible
-import { racePoint } from '../../base/race-point.js'
+import { racePoint } from '../../base/threads/race-point.js'
 import { Header } from '../../memtable/arena.js'
 import { fixedBytes, type Memtable, reservedBytes } from '../../memtable/memtable.js'
 import { type Batch, OPERATION_HEADER_BYTES } from '../../wal/batch.js'
-import { lowBits, Total, Word, WriteBlock } from '../threads/control.js'
-import type { Peer } from '../threads/peer.js'
+import { lowBits, Total, Word, WriteBlock } from '../shared/control.js'
+import type { Peer } from '../shared/peer.js'
 
 /** Each thread cuts a memtable's clears into fragments, at a cost that grows with the square of their number. */
 const MOST_CLEARS = 512

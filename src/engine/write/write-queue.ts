@@ -1,6 +1,7 @@
 // One thread's writes, in call order. Those issued in one tick become one batch, and so one log write.
-import { later, turnIsOver } from '../../base/event-loop.js'
+
 import { KIB } from '../../base/limits.js'
+import { later, turnIsOver } from '../../base/threads/event-loop.js'
 import { Batch } from '../../wal/batch.js'
 import { Outcome, type Precondition } from './committer.js'
 import type { LogSyncer } from './log-syncer.js'

@@ -1,0 +1,104 @@
+import { Buffer } from 'node:buffer'
+import { MIB } from '../limits.js'
+
+/** False in a renderer. Memory is then private, and `Atomics` still works on it, apart from waiting. */
+export const canShareMemory: boolean = typeof SharedArrayBuffer === 'function'
+
+/** Zeroed memory, shared where it can be. Pages cost nothing until they are touched. */
+export function allocateShared(sizeBytes: number): ArrayBufferLike {
+  return canShareMemory ? new SharedArrayBuffer(sizeBytes) : new ArrayBuffer(sizeBytes)
+}
+
+const ABANDONED_BYTES_PER_COLLECTION = 256 * MIB
+/** Up to this size the allocator may reuse freed memory, and touches all of it to zero it. */
+const LARGEST_RECYCLED_BYTES = 32 * MIB
+let abandonedBytes = 0
+
+/**
+ * Notes that this thread is done with a buffer, of which about `usedBytes` past its headers were used. V8 does not count
+ * shared buffers when it decides to collect garbage, so beside a large, quiet heap they would pile up without bound.
+ * It does count private ones: now and then, one that is never touched stands in for them.
+ */
+export function abandonShared({ byteLength }: ArrayBufferLike, usedBytes: number): void {
+  abandonedBytes += byteLength <= LARGEST_RECYCLED_BYTES ? byteLength : MIB + usedBytes
+  if (!canShareMemory || abandonedBytes < ABANDONED_BYTES_PER_COLLECTION) return
+  abandonedBytes = 0
+  try {
+    new ArrayBuffer(ABANDONED_BYTES_PER_COLLECTION)
+  } catch {
+    // V8 collects before it gives up on an allocation.
+  }
+}
+
+/** One thread's views of a buffer whose size is a multiple of 8. The word at byte `a` is `words[a >> 2]`. */
+export class Region {
+  readonly buffer: ArrayBufferLike
+  readonly bytes: Buffer
+  readonly view: DataView
+  readonly words: Int32Array
+  readonly doubles: Float64Array
+
+  constructor(buffer: ArrayBufferLike) {
+    this.buffer = buffer
+    this.bytes = Buffer.from(buffer)
+    this.view = new DataView(buffer)
+    this.words = new Int32Array(buffer)
+    this.doubles = new Float64Array(buffer)
+  }
+}
+
+const privateWord = new Int32Array(allocateShared(4))
+/** These processors reorder only a load with an earlier store. */
+const keepsProgramOrder = process.arch === 'x64' || process.arch === 'ia32'
+
+/**
+ * The load that ends an optimistic read. On ARM, earlier plain loads could be satisfied after a bare
+ * `Atomics.load`; an atomic store before it keeps them in order.
+ */
+export function validatingLoad(words: Int32Array, index: number): number {
+  if (!keepsProgramOrder) Atomics.store(privateWord, 0, 0)
+  return Atomics.load(words, index)
+}
+
+/**
+ * The store that lets go of a lock or a pin: all that came before it is seen first, but later loads may pass it.
+ * Where a plain store does that, it saves a wait for every pending write to reach the cache.
+ */
+export function releasingStore(words: Int32Array, index: number, value: number): void {
+  if (keepsProgramOrder) words[index] = value
+  else Atomics.store(words, index, value)
+}
+
+let mayWait = canShareMemory
+
+/** Blocks this thread while `words[index]` is `expected`, for at most `timeoutMs`. May return early. */
+export function waitWhile(words: Int32Array, index: number, expected: number, timeoutMs: number): void {
+  if (mayWait) {
+    try {
+      Atomics.wait(words, index, expected, timeoutMs)
+      return
+    } catch {
+      mayWait = false
+    }
+  }
+  // A renderer's main thread may not wait, so it spins.
+  const deadlineMs = performance.now() + timeoutMs
+  while (Atomics.load(words, index) === expected && performance.now() < deadlineMs);
+}
+
+export function sleepSync(durationMs: number): void {
+  waitWhile(privateWord, 0, 0, durationMs)
+}
+
+const SPIN_ATTEMPTS = 200
+const ATTEMPTS_BETWEEN_CHECKS = 64
+
+/**
+ * One step of waiting for another thread: nothing at first, then short sleeps that free the core for it.
+ * Returns true every few milliseconds, when the caller should check that the other thread is alive.
+ */
+export function backOff(attempt: number): boolean {
+  if (attempt < SPIN_ATTEMPTS) return false
+  sleepSync(attempt < 2 * SPIN_ATTEMPTS ? 0.02 : 0.25)
+  return attempt % ATTEMPTS_BETWEEN_CHECKS === 0
+}

@@ -1,0 +1,220 @@
+// Each thread has a slot in the control block, where it says what it is using. Only its own thread writes a
+// slot, until that thread dies; then the holder of the commit lock frees it.
+
+import { SkipstoneError } from '../../base/errors.js'
+import { MAX_USER_THREADS } from '../../base/limits.js'
+import { isAlive, type LifeSign } from '../../base/threads/life-sign.js'
+import type { LockOwner } from '../../base/threads/shared-lock.js'
+import { releasingStore } from '../../base/threads/shared-memory.js'
+import type { ArenaUser } from '../../memtable/arena.js'
+import { MAX_THREADS } from '../../structures/ordered-index.js'
+import { type Control, distance, FIRST_SLOT_WORD, lowBits, SLOT_WORDS, Word } from './control.js'
+
+/** 0 while the slot is free. Otherwise the slot's number, under a count that no other thread has had. */
+const ID = 0
+const ROLE = 1
+const FD = 2
+const TOKEN_LOW = 3
+const TOKEN_HIGH = 4
+/** The generation whose arenas and files the thread is reading, or 0. */
+const PIN = 5
+/** 1 + the low bits of the first sequence number of the batch that the thread is committing, or 0. */
+const PENDING = 6
+/** Set when the thread gave up on that batch part-way through inserting it. */
+const ABANDONED = 7
+/** Two words: 1 + the thread's oldest snapshot, or 0. */
+const SNAPSHOT = 8
+/** While this is above 0, no file is deleted. */
+const FILE_HOLDS = 10
+
+export enum Role {
+  /** The life sign is not written yet. */
+  Arriving,
+  /** A maintenance worker, or a user who has not been admitted or has left. */
+  Guest,
+  User,
+}
+
+/** Thrown out of an index that a writer left half changed. Whoever catches it unpins, recovers and tries again. */
+export const MEMTABLE_ABANDONED = new SkipstoneError('SKIPSTONE_THREAD_DIED', 'A thread died while it was writing')
+
+export function tooManyThreads(): SkipstoneError {
+  return new SkipstoneError('SKIPSTONE_LIMIT_EXCEEDED', `At most ${MAX_USER_THREADS} threads can have a store open`)
+}
+
+const baseOf = (slot: number): number => FIRST_SLOT_WORD + slot * SLOT_WORDS
+
+export class ThreadTable implements LockOwner, ArenaUser {
+  readonly id: number
+  readonly slot: number
+  readonly #control: Control
+  readonly #words: Int32Array
+  readonly #base: number
+
+  /** Takes a slot for this thread. */
+  constructor(control: Control, sign: LifeSign) {
+    const { words } = control
+    const serial = (Atomics.add(words, Word.ThreadsJoined, 1) & 0x1fffff) + 1
+    let slot = 0
+    while (slot < MAX_THREADS && Atomics.compareExchange(words, baseOf(slot) + ID, 0, (serial << 8) | slot) !== 0)
+      slot++
+    if (slot === MAX_THREADS) throw tooManyThreads()
+    this.id = (serial << 8) | slot
+    this.slot = slot
+    this.#control = control
+    this.#words = words
+    this.#base = baseOf(slot)
+
+    for (let inUse = 0; inUse <= slot; ) inUse = Atomics.compareExchange(words, Word.SlotsInUse, inUse, slot + 1)
+    words[this.#base + FD] = sign.fd
+    words[this.#base + TOKEN_LOW] = sign.tokenLow
+    words[this.#base + TOKEN_HIGH] = sign.tokenHigh
+    this.setRole(Role.Guest)
+  }
+
+  setRole(role: Role): void {
+    Atomics.store(this.#words, this.#base + ROLE, role)
+  }
+
+  isAlive(id: number): boolean {
+    const words = this.#words
+    const base = baseOf(id & 0xff)
+    if (id === 0 || Atomics.load(words, base + ID) !== id) return false
+    if (id === this.id || Atomics.load(words, base + ROLE) === Role.Arriving) return true
+    return isAlive({ fd: words[base + FD], tokenLow: words[base + TOKEN_LOW], tokenHigh: words[base + TOKEN_HIGH] })
+  }
+
+  /** Users and workers, dead ones included until they are reaped. */
+  get count(): number {
+    return this.#slotsWith(ID).length
+  }
+
+  get liveUserCount(): number {
+    return this.#liveSlotsWith(ROLE).filter((base) => this.#words[base + ROLE] === Role.User).length
+  }
+
+  pin(generation: number): void {
+    Atomics.store(this.#words, this.#base + PIN, generation)
+  }
+
+  unpin(): void {
+    releasingStore(this.#words, this.#base + PIN, 0)
+  }
+
+  isPinnedBefore(generation: number): boolean {
+    return this.#liveSlotsWith(PIN).some((base) => {
+      const pinned = Atomics.load(this.#words, base + PIN)
+      return pinned !== 0 && ((pinned - generation) | 0) < 0
+    })
+  }
+
+  /** Under the commit lock. The atomic store of the last sequence number, which follows, publishes this too. */
+  startCommit(firstSequence: number): void {
+    this.#words[this.#base + PENDING] = lowBits(firstSequence) + 1
+  }
+
+  endCommit(): void {
+    Atomics.store(this.#words, this.#base + PENDING, 0)
+  }
+
+  /** The batch stays pending, so that nothing after it becomes visible before a rebuild. */
+  abandonCommit(): void {
+    Atomics.store(this.#words, this.#base + ABANDONED, 1)
+  }
+
+  /** The low bits of the last sequence number, up to `last`, before any batch that is still being inserted. */
+  finishedThrough(last: number): number {
+    const words = this.#words
+    let through = last
+    for (let slot = words[Word.SlotsInUse] - 1; slot >= 0; slot--) {
+      const pending = Atomics.load(words, baseOf(slot) + PENDING)
+      if (pending !== 0 && distance(pending - 2, through) < 0) through = lowBits(pending - 2)
+    }
+    return through
+  }
+
+  /** Whether some batch will never be finished by the thread that began it. */
+  get hasAbandonedCommit(): boolean {
+    return this.#slotsWith(PENDING).some((base) => !this.#isWorking(base) && this.#words[base + PENDING] !== 0)
+  }
+
+  checkWriters(): void {
+    if (this.hasAbandonedCommit) throw MEMTABLE_ABANDONED
+  }
+
+  /** Whether another live thread may be touching an arena. */
+  get arenasAreInUse(): boolean {
+    return this.#liveSlotsWith(PIN).length > 0 || this.#slotsWith(PENDING).some((base) => this.#isWorking(base))
+  }
+
+  /** After a rebuild, which has inserted them all. */
+  forgetCommits(): void {
+    for (const base of this.#slotsWith(PENDING)) {
+      Atomics.store(this.#words, base + PENDING, 0)
+      Atomics.store(this.#words, base + ABANDONED, 0)
+    }
+  }
+
+  setOldestSnapshot(sequence: number | undefined): void {
+    Atomics.store(
+      this.#control.counters,
+      (this.#base + SNAPSHOT) >> 1,
+      sequence === undefined ? 0n : BigInt(sequence + 1),
+    )
+  }
+
+  /** The oldest snapshot of any live thread, or Infinity. */
+  get oldestSnapshot(): number {
+    let oldest = Number.POSITIVE_INFINITY
+    for (const base of this.#slotsWith(ID)) {
+      const held = Number(Atomics.load(this.#control.counters, (base + SNAPSHOT) >> 1))
+      if (held !== 0 && this.#isLive(base)) oldest = Math.min(oldest, held - 1)
+    }
+    return oldest
+  }
+
+  /** Keeps every file from being deleted, across awaits, until the matching call with -1. */
+  holdFiles(change: 1 | -1): void {
+    Atomics.add(this.#words, this.#base + FILE_HOLDS, change)
+  }
+
+  get filesAreHeld(): boolean {
+    return this.#liveSlotsWith(FILE_HOLDS).length > 0
+  }
+
+  /** Frees the slots of dead threads, but for those whose batch still awaits a rebuild. Needs the commit lock. */
+  reap(): void {
+    for (const base of this.#slotsWith(ID)) {
+      const id = Atomics.load(this.#words, base + ID)
+      const isDead = id !== 0 && !this.isAlive(id) && Atomics.load(this.#words, base + ID) === id
+      if (isDead && this.#words[base + PENDING] === 0) this.#free(base)
+    }
+  }
+
+  /** A commit that was abandoned keeps the slot, and so is still rebuilt, as a dead thread's would be. */
+  leave(): void {
+    if (this.#words[this.#base + PENDING] === 0) this.#free(this.#base)
+  }
+
+  #free(base: number): void {
+    for (let word = SLOT_WORDS - 1; word >= ID; word--) Atomics.store(this.#words, base + word, 0)
+  }
+
+  #isLive(base: number): boolean {
+    return this.isAlive(Atomics.load(this.#words, base + ID))
+  }
+
+  #isWorking(base: number): boolean {
+    return Atomics.load(this.#words, base + ABANDONED) === 0 && this.#isLive(base)
+  }
+
+  /** The first words of the slots whose `field` is not 0. */
+  #slotsWith(field: number): number[] {
+    const bases = Array.from({ length: this.#control.load(Word.SlotsInUse) }, (_, slot) => baseOf(slot))
+    return bases.filter((base) => Atomics.load(this.#words, base + field) !== 0)
+  }
+
+  #liveSlotsWith(field: number): number[] {
+    return this.#slotsWith(field).filter((base) => this.#isLive(base))
+  }
+}

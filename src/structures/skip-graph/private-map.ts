@@ -1,0 +1,194 @@
+// One thread's ordered map of hints: sorted chunks, under a sorted array of their lower bounds. An entry is
+//
+//   | head: the four bytes of the key after the prefix that the chunk's bounds share | node | stamp |
+//
+// Only bounds are copied. A tie between heads is settled by the node's own key, if the hint is still current.
+
+import { commonPrefixLength, compare, headAt, Slice } from '../../base/bytes/slice.js'
+import type { Region } from '../../base/threads/shared-memory.js'
+import { sliceStoredKey } from '../stored-key.js'
+import type { Lists } from './lists.js'
+import { NO_NODE, type Node, STAMP } from './node.js'
+
+const ENTRY_HEAD = 0
+const ENTRY_NODE = 1
+const ENTRY_STAMP = 2
+const ENTRY_WORDS = 3
+
+const CHUNK_ENTRIES = 128
+const HALF_CHUNK = CHUNK_ENTRIES / 2
+/** Chunks are tidied twice as fast as adding can make them, so stale hints cannot pile up. */
+const ADDS_PER_TIDY = HALF_CHUNK / 2
+/** Bounds one search's work when other threads have removed a long run of this thread's nodes. */
+const MAX_SKIPS = 16
+
+class Chunk {
+  readonly lower: Slice
+  readonly entries = new Int32Array(CHUNK_ENTRIES * ENTRY_WORDS)
+  count = 0
+  prefixBytes = 0
+
+  constructor(lower: Slice) {
+    this.lower = lower
+  }
+
+  headOf(key: Slice): number {
+    return headAt(key.view, key.start + this.prefixBytes, key.end)
+  }
+
+  nodeAt(position: number): Node {
+    return this.entries[position * ENTRY_WORDS + ENTRY_NODE] as Node
+  }
+
+  /** Moves the entries from `from` on so that they start at `to`. */
+  shift(from: number, to: number): void {
+    this.entries.copyWithin(to * ENTRY_WORDS, from * ENTRY_WORDS, this.count * ENTRY_WORDS)
+    this.count += to - from
+  }
+
+  /** Moves the entries from `from` on to the end of `other`. */
+  moveTo(other: Chunk, from: number): void {
+    other.entries.set(this.entries.subarray(from * ENTRY_WORDS, this.count * ENTRY_WORDS), other.count * ENTRY_WORDS)
+    other.count += this.count - from
+    this.count = from
+  }
+}
+
+export class PrivateMap {
+  /** Stale hints count until they are noticed. */
+  size = 0
+  private readonly lists: Lists
+  private readonly region: Region
+  private readonly removable: boolean
+  private readonly chunks: Chunk[] = []
+  private readonly nodeKey = new Slice()
+  private chunkIndex = 0
+  private position = 0
+  private addsSinceTidy = 0
+  private tidyIndex = 0
+
+  constructor(lists: Lists, region: Region, removable: boolean) {
+    this.lists = lists
+    this.region = region
+    this.removable = removable
+  }
+
+  /** Moves to the first entry at or after `key`. The map must not be empty. */
+  seek(key: Slice): void {
+    const chunk = this.seekChunk(key)
+    const head = chunk.headOf(key)
+    let low = 0
+    let high = chunk.count
+    while (low < high) {
+      const middle = (low + high) >> 1
+      const other = chunk.entries[middle * ENTRY_WORDS + ENTRY_HEAD]
+      if (head === other && this.dropIfStale(chunk, middle)) high--
+      else if (head === other ? this.lists.compare(key, chunk.nodeAt(middle)) > 0 : head > other) low = middle + 1
+      else high = middle
+    }
+    this.position = low
+  }
+
+  /** Steps back to a current hint, and returns its node. NO_NODE if there is none nearby. */
+  previous(): Node {
+    for (let skips = 0; skips < MAX_SKIPS; skips++) {
+      const chunk = this.chunks[this.chunkIndex]
+      if (this.position > 0) {
+        if (!this.dropIfStale(chunk, --this.position)) return chunk.nodeAt(this.position)
+      } else if (this.chunkIndex > 0) this.position = this.chunks[--this.chunkIndex].count
+      else break
+    }
+    return NO_NODE
+  }
+
+  add(key: Slice, node: Node): void {
+    if (this.chunks.length === 0) this.chunks.push(new Chunk(new Slice()))
+    if (this.removable && ++this.addsSinceTidy === ADDS_PER_TIDY) this.tidy()
+    this.seek(key)
+    const chunk = this.chunks[this.chunkIndex]
+    const at = this.position * ENTRY_WORDS
+    chunk.shift(this.position, this.position + 1)
+    chunk.entries[at + ENTRY_HEAD] = chunk.headOf(key)
+    chunk.entries[at + ENTRY_NODE] = node
+    chunk.entries[at + ENTRY_STAMP] = this.region.words[node + STAMP]
+    this.size++
+    if (chunk.count === CHUNK_ENTRIES) this.split(this.chunkIndex)
+  }
+
+  private seekChunk(key: Slice): Chunk {
+    const { chunks } = this
+    let low = this.chunkIndex
+    let high = chunks.length - 1
+    // An insert seeks its key twice, and keys often come in order, so try the last chunk used.
+    if (compare(key, chunks[low].lower) < 0 || (low < high && compare(key, chunks[low + 1].lower) >= 0)) {
+      for (low = 0; low < high; ) {
+        const middle = (low + high + 1) >> 1
+        if (compare(key, chunks[middle].lower) >= 0) low = middle
+        else high = middle - 1
+      }
+    }
+    this.chunkIndex = low
+    return chunks[low]
+  }
+
+  private dropIfStale(chunk: Chunk, position: number): boolean {
+    const stamp = chunk.entries[position * ENTRY_WORDS + ENTRY_STAMP]
+    if (this.lists.live.isCurrent(chunk.nodeAt(position), stamp)) return false
+    chunk.shift(position + 1, position)
+    this.size--
+    return true
+  }
+
+  /** The nodes that are left may be read until this operation ends. */
+  private purge(chunk: Chunk): void {
+    if (this.removable)
+      for (let position = chunk.count - 1; position >= 0; position--) this.dropIfStale(chunk, position)
+  }
+
+  private split(index: number): void {
+    const chunk = this.chunks[index]
+    this.purge(chunk)
+    if (chunk.count <= HALF_CHUNK) return
+    const middle = chunk.count >> 1
+    const right = new Chunk(this.keyAt(chunk, middle).clone())
+    right.prefixBytes = chunk.prefixBytes
+    chunk.moveTo(right, middle)
+    this.chunks.splice(index + 1, 0, right)
+    if (this.sharedPrefixBytes(index) !== chunk.prefixBytes) this.takeHeads(index)
+    if (this.sharedPrefixBytes(index + 1) !== right.prefixBytes) this.takeHeads(index + 1)
+  }
+
+  /** Purges the next chunk in turn, and merges it into the one before if both are thin. */
+  private tidy(): void {
+    const { chunks } = this
+    const index = this.tidyIndex < chunks.length ? this.tidyIndex : 0
+    this.addsSinceTidy = 0
+    this.tidyIndex = index + 1
+    this.purge(chunks[index])
+    if (index === 0 || chunks[index - 1].count + chunks[index].count > HALF_CHUNK) return
+    this.purge(chunks[index - 1])
+    chunks[index].moveTo(chunks[index - 1], 0)
+    chunks.splice(index, 1)
+    this.takeHeads(index - 1)
+    this.tidyIndex = index
+    this.chunkIndex = 0
+  }
+
+  private sharedPrefixBytes(index: number): number {
+    const { chunks } = this
+    return index + 1 < chunks.length ? commonPrefixLength(chunks[index].lower, chunks[index + 1].lower) : 0
+  }
+
+  /** For a purged chunk whose bounds have changed. */
+  private takeHeads(index: number): void {
+    const chunk = this.chunks[index]
+    chunk.prefixBytes = this.sharedPrefixBytes(index)
+    for (let position = 0; position < chunk.count; position++) {
+      chunk.entries[position * ENTRY_WORDS + ENTRY_HEAD] = chunk.headOf(this.keyAt(chunk, position))
+    }
+  }
+
+  private keyAt(chunk: Chunk, position: number): Slice {
+    return sliceStoredKey(this.nodeKey, this.region, this.lists.keyOf(chunk.nodeAt(position)))
+  }
+}

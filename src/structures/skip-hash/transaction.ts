@@ -1,0 +1,124 @@
+// A small software transactional memory: eager writes with an undo log, and no timestamp extension.
+// Each thread has one Transaction, and runs one transaction after another on it.
+//
+//   orec, free   | the clock when its words last changed: 31 bits | 0 |
+//   orec, owned  | the owner's thread number: 31 bits             | 1 |
+//
+// Invariants
+//  1. A word changes only while its orec is owned.
+//  2. A writer finishes its writes, or undoes them; then ticks the clock; then stamps its orecs with that tick.
+//  3. So a word whose orec is found free and no newer than `start`, after the word was read, had that value at `start`.
+//     A transaction that only reads needs no more: it keeps no log, writes nothing, and has nothing to commit.
+//  4. A writer checks what it read but does not own after it acquires its last orec, and takes effect at that check.
+//  5. A transaction that meets another aborts. Only `seize` waits.
+//
+// The clock wraps, and an orec can sit unchanged for any number of laps. So "newer than `start`" means between
+// `start` and the clock now, around the circle. An ancient stamp that falls in there by chance costs one abort.
+// Only a single transaction that outlasted 2^30 commits could miss a change.
+import { racePoint } from '../../base/threads/race-point.js'
+import { validatingLoad } from '../../base/threads/shared-memory.js'
+import type { IndexHost } from '../ordered-index.js'
+
+export const OWNED = 1
+export const TICK = 2
+
+export class Transaction {
+  private readonly host: IndexHost
+  private readonly words: Int32Array
+  private readonly clock: number
+  private readonly ownedByMe: number
+  private readonly orecs: number[] = []
+  private orecCount = 0
+  /** Pairs of a word's index and its old value. */
+  private readonly undoLog: number[] = []
+  private undoLength = 0
+  start = 0
+
+  constructor(host: IndexHost, clock: number) {
+    this.host = host
+    this.words = host.region.words
+    this.clock = clock
+    this.ownedByMe = (host.thread << 1) | OWNED
+  }
+
+  /** May be called again part-way, by a transaction that owns all it has read so far. */
+  begin(): void {
+    this.start = Atomics.load(this.words, this.clock)
+  }
+
+  /** Call after reading words that `orec` guards. False means that they are no good, and the transaction has failed. */
+  validate(orec: number): boolean {
+    if (TESTING) racePoint('skip-hash:validating')
+    const stamp = validatingLoad(this.words, orec)
+    return this.isFreeAndOld(stamp) || stamp === this.ownedByMe
+  }
+
+  /** Validates, and takes the right to write. After false, abort. */
+  acquire(orec: number): boolean {
+    if (TESTING) racePoint('skip-hash:acquiring')
+    const stamp = this.words[orec]
+    return stamp === this.ownedByMe || (this.isFreeAndOld(stamp) && this.take(orec, stamp))
+  }
+
+  /** Waits for an orec, however new. Read its words only afterwards. Callers must agree on an order. */
+  seize(orec: number): void {
+    for (let attempt = 0; !this.take(orec, this.words[orec] & ~OWNED); attempt++) this.host.wait(attempt)
+  }
+
+  /** Owns the orec of memory that no other transaction can acquire yet. */
+  capture(orec: number): void {
+    this.words[orec] = this.ownedByMe
+    this.orecs[this.orecCount++] = orec
+  }
+
+  write(word: number, value: number): void {
+    this.log(word)
+    this.words[word] = value
+    if (TESTING) racePoint('skip-hash:written')
+  }
+
+  writeDouble(word: number, value: number): void {
+    this.log(word)
+    this.log(word + 1)
+    this.host.region.doubles[word >> 1] = value
+  }
+
+  commit(): void {
+    if (TESTING) racePoint('skip-hash:locked')
+    this.release()
+  }
+
+  abort(): void {
+    if (this.orecCount === 0) return
+    const { words, undoLog } = this
+    if (TESTING && this.undoLength > 0) racePoint('skip-hash:undoing')
+    for (let at = this.undoLength - 2; at >= 0; at -= 2) words[undoLog[at]] = undoLog[at + 1]
+    // With a new stamp, not the old one: a reader may have seen the writes that were just undone.
+    this.release()
+  }
+
+  private isFreeAndOld(stamp: number): boolean {
+    if ((stamp & OWNED) !== 0) return false
+    return ((stamp - this.start) | 0) <= 0 || ((stamp - Atomics.load(this.words, this.clock)) | 0) > 0
+  }
+
+  private take(orec: number, stamp: number): boolean {
+    if (Atomics.compareExchange(this.words, orec, stamp, this.ownedByMe) !== stamp) return false
+    this.orecs[this.orecCount++] = orec
+    return true
+  }
+
+  private log(word: number): void {
+    this.undoLog[this.undoLength++] = word
+    this.undoLog[this.undoLength++] = this.words[word]
+  }
+
+  /** The tick is a full fence after the writes, so the stamps can be plain stores. */
+  private release(): void {
+    const { words, orecs } = this
+    const stamp = (Atomics.add(words, this.clock, TICK) + TICK) | 0
+    for (let at = 0; at < this.orecCount; at++) words[orecs[at]] = stamp
+    this.orecCount = 0
+    this.undoLength = 0
+  }
+}

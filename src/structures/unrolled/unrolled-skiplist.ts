@@ -1,0 +1,175 @@
+// The concurrent unrolled skiplist of Platz, Mittal and Venkatesan: a lazy skiplist whose nodes each hold up to 32
+// unsorted entries, and whose locks let inserts share a node, or removes.
+//
+// Departures from the paper
+// - An entry is three words, not one. An insert claims a slot by CAS on its key and then sets the slot's bit in
+//   `occupied`; a remove clears the bit. The mask stands in for the paper's count.
+// - Heads depend on a node's bounds, so a merge makes a new node instead of filling the predecessor.
+// - A split comes before its insert, and a merge after its remove, as steps of their own. A remove then needs no
+//   memory; when there is none, its node stays sparse.
+// - The paper has no `replace`, floor, ceiling or cursors.
+//
+// Invariants
+// 1. A node holds the keys from its anchor up to its successor's. Neither bound changes in the node's life.
+// 2. An entry exists exactly while its bit is set. Setting and clearing it linearize insert and remove.
+// 3. While a node's session is INSERTING, slots only fill. Inserts try the free ones in the same order, so two
+//    inserts of one key meet at a slot.
+// 4. Where keys are removed, whoever changes a bit adds to `changes` before emptying the slot or leaving the
+//    session. So a bit cannot change and change back, nor a slot be reused, while `changes` stands still.
+// 5. A marked node never changes. It leaves the upper levels before the lowest, so a reader that reaches it finds
+//    the entries as they were at some moment of its call.
+// 6. Locks are taken from the tail towards the head.
+
+import type { Slice } from '../../base/bytes/slice.js'
+import { codeOf } from '../../base/errors.js'
+import { racePoint } from '../../base/threads/race-point.js'
+import { validatingLoad } from '../../base/threads/shared-memory.js'
+import { ABSENT, type IndexCursor, type IndexHost, type OrderedIndex, type Reference } from '../ordered-index.js'
+import { compareToStored, type StoredKey } from '../stored-key.js'
+import { checkNodes } from './check.js'
+import { UnrolledCursor } from './cursor.js'
+import { type GroupLock, INSERTING, KeaneMoirLock, REMOVING, type Session, TestAndSetLock } from './group-lock.js'
+import { CHANGES, HEADS, lowestSlot, MARKED, type Node, OCCUPIED, REMOVABLE, WAITERS } from './layout.js'
+import { NO_SLOT, Nodes } from './nodes.js'
+import { Restructurer } from './restructure.js'
+
+const NODE_FULL = -1 as Reference
+
+export class UnrolledSkiplist implements OrderedIndex {
+  private readonly host: IndexHost
+  private readonly words: Int32Array
+  private readonly nodes: Nodes
+  private readonly lock: GroupLock
+  private readonly restructurer: Restructurer
+  private readonly removable: boolean
+  private readonly allSlots: number
+
+  constructor(host: IndexHost, rootAddress: number) {
+    const { words } = host.region
+    const root = rootAddress >> 2
+    this.host = host
+    this.words = words
+    this.nodes = new Nodes(host.region, root)
+    this.lock = words[root + WAITERS] === 0 ? new TestAndSetLock(host) : new KeaneMoirLock(host, words[root + WAITERS])
+    this.restructurer = new Restructurer(host, this.nodes, this.lock, root)
+    this.removable = words[root + REMOVABLE] !== 0
+    this.allSlots = (-1 >>> (32 - this.nodes.capacity)) | 0
+  }
+
+  lookup(key: Slice): Reference {
+    const node = this.nodes.holding(key)
+    if (TESTING) racePoint('unrolled:found-node')
+    if (!this.removable) return this.valueIn(node, Atomics.load(this.words, node + OCCUPIED), key)
+    for (;;) {
+      const changes = Atomics.load(this.words, node + CHANGES)
+      const value = this.valueIn(node, Atomics.load(this.words, node + OCCUPIED), key)
+      if (validatingLoad(this.words, node + CHANGES) === changes) return value
+    }
+  }
+
+  insert(key: Slice, value: Reference): Reference {
+    for (;;) {
+      const node = this.lockNodeHolding(key, INSERTING)
+      try {
+        const existing = this.insertInto(node, key, value)
+        if (existing !== NODE_FULL) return existing
+      } finally {
+        this.lock.leave(node)
+      }
+      this.restructurer.split(node)
+    }
+  }
+
+  replace(key: Slice, expected: Reference, value: Reference): boolean {
+    const { words, nodes } = this
+    const node = this.lockNodeHolding(key, INSERTING)
+    const slot = nodes.findSlot(node, Atomics.load(words, node + OCCUPIED), key)
+    const replaced =
+      slot !== NO_SLOT && Atomics.compareExchange(words, nodes.pairOf(node, slot) + 1, expected, value) === expected
+    this.lock.leave(node)
+    return replaced
+  }
+
+  remove(key: Slice): Reference {
+    const node = this.lockNodeHolding(key, REMOVING)
+    const value = this.removeFrom(node, key)
+    const occupied = this.words[node + OCCUPIED]
+    this.lock.leave(node)
+    if (value !== ABSENT && this.restructurer.isSparse(occupied) && !this.nodes.isFirst(node)) {
+      try {
+        this.restructurer.refill(node)
+      } catch (error) {
+        if (codeOf(error) !== 'SKIPSTONE_MAP_FULL') throw error
+      }
+    }
+    return value
+  }
+
+  cursor(): IndexCursor {
+    return new UnrolledCursor(this.host, this.nodes)
+  }
+
+  detach(): void {}
+
+  check(): number {
+    return checkNodes(this.nodes)
+  }
+
+  private lockNodeHolding(key: Slice, session: Session): Node {
+    for (;;) {
+      const node = this.nodes.holding(key)
+      if (TESTING) racePoint('unrolled:found-node')
+      this.lock.join(node, session)
+      if (TESTING) racePoint('unrolled:locked')
+      if (this.words[node + MARKED] === 0) return node
+      this.lock.leave(node)
+    }
+  }
+
+  private valueIn(node: Node, slots: number, key: Slice): Reference {
+    const slot = this.nodes.findSlot(node, slots, key)
+    if (TESTING) racePoint('unrolled:found-slot')
+    return slot === NO_SLOT ? ABSENT : (this.words[this.nodes.pairOf(node, slot) + 1] as Reference)
+  }
+
+  private insertInto(node: Node, key: Slice, value: Reference): Reference {
+    const { words, nodes, host } = this
+    const occupied = Atomics.load(words, node + OCCUPIED)
+    const existing = this.valueIn(node, occupied, key)
+    if (existing !== ABSENT) return existing
+    if (occupied === this.allSlots) return NODE_FULL
+    const stored = host.storeKey(key)
+    for (let free = this.allSlots & ~occupied; free !== 0; free &= free - 1) {
+      const slot = lowestSlot(free)
+      const pair = nodes.pairOf(node, slot)
+      const rival = Atomics.compareExchange(words, pair, 0, stored) as StoredKey
+      if (rival === 0) {
+        words[node + HEADS + slot] = nodes.headIn(node, key)
+        words[pair + 1] = value
+        if (TESTING) racePoint('unrolled:claimed')
+        Atomics.or(words, node + OCCUPIED, 1 << slot)
+        if (this.removable) Atomics.add(words, node + CHANGES, 1)
+        return ABSENT
+      }
+      if (compareToStored(key, host.region.view, rival) === 0) {
+        host.retireKey(stored)
+        for (let attempt = 0; (Atomics.load(words, node + OCCUPIED) & (1 << slot)) === 0; attempt++) host.wait(attempt)
+        return words[pair + 1] as Reference
+      }
+    }
+    host.retireKey(stored)
+    return NODE_FULL
+  }
+
+  private removeFrom(node: Node, key: Slice): Reference {
+    const { words, nodes } = this
+    const slot = nodes.findSlot(node, Atomics.load(words, node + OCCUPIED), key)
+    if (TESTING) racePoint('unrolled:found-slot')
+    if (slot === NO_SLOT || (Atomics.and(words, node + OCCUPIED, ~(1 << slot)) & (1 << slot)) === 0) return ABSENT
+    if (TESTING) racePoint('unrolled:cleared')
+    Atomics.add(words, node + CHANGES, 1)
+    const pair = nodes.pairOf(node, slot)
+    this.host.retireKey(Atomics.exchange(words, pair, 0) as StoredKey)
+    return words[pair + 1] as Reference
+  }
+}
