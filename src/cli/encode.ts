@@ -3,7 +3,7 @@
 import { Buffer } from 'node:buffer'
 import { describe, messageOf } from '../base/errors.js'
 import { MIB } from '../base/limits.js'
-import { resolveEncoding } from '../store/codec.js'
+import { resolveEncoding } from '../encodings/encoding-option.js'
 import { badData, Failure } from './failure.js'
 import { findInexactNumber, parseJson } from './json-text.js'
 

@@ -1,7 +1,7 @@
 export { type ErrorCode, SkipstoneError } from '../base/errors.js'
 export type { StructureName } from '../structures/structures.js'
+export type { EncodingName } from './item-bytes.js'
 export type { SharedMapHandle } from './map-attachment.js'
-export type { EncodingName } from './map-codec.js'
 export type { SharedMapOptions } from './map-options.js'
 export type { MapRange } from './map-range.js'
 export type { RelaxedPriorityQueueHandle, RelaxedPriorityQueueOptions } from './queue-attachment.js'

@@ -15,7 +15,7 @@ import {
 import { type RangedIndex, withAtomicRanges } from '../structures/range-gate.js'
 import { compareToStored, KEY_HEADER_BYTES, type StoredKey, storedKeyLength } from '../structures/stored-key.js'
 import { STRUCTURES, type StructureName } from '../structures/structures.js'
-import type { MapCodec } from './map-codec.js'
+import type { MapCodec } from './item-bytes.js'
 import type { SharedHeap } from './shared-heap.js'
 import { decodeValue, retireValue, storedValueBytes, storeValue } from './stored-value.js'
 

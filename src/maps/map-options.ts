@@ -1,7 +1,7 @@
 import { checkFields, checkObject } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
 import { STRUCTURES, type StructureName } from '../structures/structures.js'
-import type { EncodingName } from './map-codec.js'
+import type { EncodingName } from './item-bytes.js'
 
 export interface SharedMapOptions {
   /** The concurrent structure that orders the keys. Default `'b-skiplist'`. */

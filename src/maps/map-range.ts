@@ -2,7 +2,7 @@ import { SkipstoneError } from '../base/errors.js'
 import { isEmpty } from '../base/keys/key-range.js'
 import { select } from '../base/keys/selection.js'
 import type { IndexRange } from '../structures/ordered-index.js'
-import type { MapCodec } from './map-codec.js'
+import type { MapCodec } from './item-bytes.js'
 
 /** As in level, `gte` and `lte` win over `gt` and `lt`. A prefix narrows the rest. */
 export interface MapRange<Key> {

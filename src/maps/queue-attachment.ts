@@ -3,7 +3,7 @@ import { checkFields } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
 import type { PopStrategy } from '../structures/skip-graph/relaxed-pop.js'
 import { Attachment } from './attachment.js'
-import { type EncodingName, MapCodec } from './map-codec.js'
+import { type EncodingName, MapCodec } from './item-bytes.js'
 import { createQueueEntries, QueueEntries } from './queue-entries.js'
 import { SharedHeap, WRITE } from './shared-heap.js'
 

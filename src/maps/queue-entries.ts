@@ -12,7 +12,7 @@ import { type SkipGraphIndex, skipGraph } from '../structures/skip-graph/index.j
 import type { SkipGraphTuning } from '../structures/skip-graph/layout.js'
 import { type PopStrategy, RelaxedPop } from '../structures/skip-graph/relaxed-pop.js'
 import { KEY_HEADER_BYTES, type StoredKey } from '../structures/stored-key.js'
-import type { MapCodec } from './map-codec.js'
+import type { MapCodec } from './item-bytes.js'
 import type { SharedHeap } from './shared-heap.js'
 import { decodeValue, retireValue, storeValue } from './stored-value.js'
 

@@ -1,6 +1,6 @@
 import type { Encoded } from '../base/keys/entry.js'
 import type { IndexRange, RangeEntries, Reference } from '../structures/ordered-index.js'
-import { bufferOf } from './map-codec.js'
+import { bufferOf } from './item-bytes.js'
 import type { MapEntries } from './map-entries.js'
 import { retireValue, storeValue } from './stored-value.js'
 

@@ -3,7 +3,7 @@
 //   | length: i32 | bytes … |
 import type { Slice } from '../base/bytes/slice.js'
 import type { Reference } from '../structures/ordered-index.js'
-import type { MapCodec } from './map-codec.js'
+import type { MapCodec } from './item-bytes.js'
 import type { SharedHeap } from './shared-heap.js'
 
 const HEADER_BYTES = 4

@@ -2,7 +2,7 @@ import { existsSync, writeFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { LineReader } from '../../build/cli/line-reader.js'
-import { resolveEncoding } from '../../build/store/codec.js'
+import { resolveEncoding } from '../../build/encodings/encoding-option.js'
 import { BYTES, entriesOf, newPath, numbered, skipstone, storeWith } from './support.js'
 
 const STRESS = Boolean(process.env.SKIPSTONE_STRESS)

@@ -4,7 +4,7 @@ import { measureQueueRanks, ranksOf } from '../../bench/structures/queue-rank.js
 import { Slice } from '../../build/base/bytes/slice.js'
 import { setRaceHook } from '../../build/base/threads/race-point.js'
 import { RelaxedPriorityQueue, SharedMap } from '../../build/maps/index.js'
-import { MapCodec } from '../../build/maps/map-codec.js'
+import { MapCodec } from '../../build/maps/item-bytes.js'
 import { QueueEntries } from '../../build/maps/queue-entries.js'
 import { SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
 import { skipGraph } from '../../build/structures/skip-graph/index.js'
