@@ -3,41 +3,18 @@ import type { Buffer } from 'node:buffer'
 import type { Readable } from 'node:stream'
 import { parseArgs } from 'node:util'
 import { codeOf, describe, messageOf } from '../base/errors.js'
-import { MIB } from '../base/limits.js'
-import { open } from '../store/open.js'
-import type { Range, Store } from '../store/types.js'
+import type { Range } from '../store/types.js'
 import { bytesOfArgument, type Encoding, encodingNamed } from './encode.js'
 import { type ExitCode, Failure } from './failure.js'
+import { BOUND_FLAGS, COMMON_FLAGS, type Flags, type FlagValues, type SharedFlagValues } from './flags.js'
 import type { Output } from './output.js'
-
-export const FLAGS = {
-  'key-encoding': { type: 'string', short: 'k', takes: 'name', help: 'How keys are stored (default: auto)' },
-  'value-encoding': { type: 'string', short: 'e', takes: 'name', help: 'How values are stored (default: auto)' },
-  prefix: { type: 'string', takes: 'key', help: 'Only keys that start with this' },
-  gt: { type: 'string', takes: 'key', help: 'Only keys after this' },
-  gte: { type: 'string', takes: 'key', help: 'Only keys from this on' },
-  lt: { type: 'string', takes: 'key', help: 'Only keys before this' },
-  lte: { type: 'string', takes: 'key', help: 'Only keys up to this' },
-  limit: { type: 'string', takes: 'count', help: 'At most this many' },
-  reverse: { type: 'boolean', help: 'From the last key to the first' },
-  keys: { type: 'boolean', help: 'Print keys alone' },
-  raw: { type: 'boolean', help: 'Write the stored bytes, with no newline' },
-  json: { type: 'boolean', help: 'Print results and errors as JSON' },
-  help: { type: 'boolean', short: 'h', help: "Show a command's help" },
-} as const
-
-export type FlagName = keyof typeof FLAGS
-type Flags = { readonly [Name in FlagName]?: (typeof FLAGS)[Name]['type'] extends 'string' ? string : boolean }
-
-export const ENCODING_FLAGS = ['key-encoding', 'value-encoding'] as const
-export const BOUND_FLAGS = ['prefix', 'gt', 'gte', 'lt', 'lte'] as const
-export const COMMON_FLAGS = ['json', 'help'] as const
+import type { WithProgress } from './progress-bar.js'
 
 export interface CommandLine {
   readonly directory: string
   /** Those after the directory. */
   readonly operands: readonly string[]
-  readonly flags: Flags
+  readonly flags: SharedFlagValues
   readonly keyEncoding: Encoding
   readonly valueEncoding: Encoding
   readonly range: Range<Buffer>
@@ -45,19 +22,25 @@ export interface CommandLine {
 
 export interface Invocation extends CommandLine {
   readonly output: Output
+  readonly withProgress: WithProgress
   /** On demand, as merely touching `process.stdin` changes the mode of a pipe that others may share. */
   openStdin(): Readable & { readonly isTTY?: boolean }
 }
 
-export interface Command {
+export interface Command<Taken extends Flags = Flags> {
   readonly name: string
   /** Those after the directory: `<required>` or `[optional]`. */
   readonly operands: readonly string[]
-  readonly flags: readonly FlagName[]
+  readonly flags: Taken
   readonly summary: string
   readonly details: string
   /** Resolves to nothing for success. */
-  run(invocation: Invocation): Promise<ExitCode | undefined>
+  run(invocation: Invocation & { readonly flags: FlagValues<Taken> }): Promise<ExitCode | undefined>
+}
+
+/** Lets `run` see the types of the command's own flags. */
+export function defineCommand<const Taken extends Flags>(command: Command<Taken>): Command {
+  return command
 }
 
 export function synopsisOf({ name, operands }: Command): string {
@@ -67,10 +50,10 @@ export function synopsisOf({ name, operands }: Command): string {
 export function parseCommandLine(command: Command, args: string[]): CommandLine {
   const misuse = (problem: string): Failure =>
     new Failure('SKIPSTONE_USAGE', `${problem}. Usage: skipstone ${synopsisOf(command)}; --help says more`)
-  const options = Object.fromEntries([...command.flags, ...COMMON_FLAGS].map((name) => [name, FLAGS[name]]))
+  const options = { ...command.flags, ...COMMON_FLAGS }
   try {
     const { values, positionals } = parseArgs({ args, options, allowPositionals: true })
-    const flags = values as Flags
+    const flags = values as SharedFlagValues
     const expected = ['<directory>', ...command.operands]
     const missing = expected[positionals.length]
     if (!flags.help && missing?.startsWith('<')) throw misuse(`${missing} is missing`)
@@ -92,35 +75,13 @@ export function parseCommandLine(command: Command, args: string[]): CommandLine 
   }
 }
 
-function rangeOf(flags: Flags, keyEncoding: Encoding): Range<Buffer> {
+function rangeOf(flags: SharedFlagValues, keyEncoding: Encoding): Range<Buffer> {
   const range: Range<Buffer> = { reverse: flags.reverse }
-  for (const name of BOUND_FLAGS) {
+  for (const name of Object.keys(BOUND_FLAGS) as (keyof typeof BOUND_FLAGS)[]) {
     const bound = flags[name]
     if (bound !== undefined) range[name] = bytesOfArgument(`--${name}`, bound, keyEncoding)
   }
   if (flags.limit === undefined) return range
   if (/^\d+$/.test(flags.limit)) return { ...range, limit: Number(flags.limit) }
   throw new Failure('SKIPSTONE_USAGE', `--limit must be a whole number from 0 up, not ${describe(flags.limit)}`)
-}
-
-export type ByteStore = Store<Buffer, Buffer>
-
-const ACCESS_OPTIONS = { read: { readOnly: true }, change: { createIfMissing: false }, create: {} } as const
-
-export function openBytes(directory: string, access: keyof typeof ACCESS_OPTIONS): Promise<ByteStore> {
-  // No command reads a block twice, so a large cache would only take memory.
-  return open(directory, { keyEncoding: 'buffer', valueEncoding: 'buffer', cacheSize: MIB, ...ACCESS_OPTIONS[access] })
-}
-
-export async function withStore<Result>(
-  directory: string,
-  access: keyof typeof ACCESS_OPTIONS,
-  work: (store: ByteStore) => Result | Promise<Result>,
-): Promise<Result> {
-  const store = await openBytes(directory, access)
-  try {
-    return await work(store)
-  } finally {
-    await store.close()
-  }
 }

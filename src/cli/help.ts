@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { COMMON_FLAGS, type Command, FLAGS, type FlagName, synopsisOf } from './command.js'
+import { type Command, synopsisOf } from './command.js'
+import { COMMON_FLAGS, type Flags } from './flags.js'
 
 const ENCODINGS_HELP = `Encodings: auto, utf8, json, msgpack, ordered, hex, base64. A store does not record its own.
 With auto, values are shown as text or msgpack, whichever they are, and anything else as bytes.`
@@ -13,9 +14,11 @@ function twoColumns(rows: readonly (readonly [string, string])[]): string[] {
   return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`)
 }
 
-function flagRow(name: FlagName): [string, string] {
-  const { short, takes, help }: { short?: string; takes?: string; help: string } = FLAGS[name]
-  return [`${short ? `-${short},` : '   '} --${name}${takes ? ` <${takes}>` : ''}`, help]
+function flagRows(flags: Flags): [string, string][] {
+  return Object.entries(flags).map(([name, { short, takes, help }]) => [
+    `${short ? `-${short},` : '   '} --${name}${takes ? ` <${takes}>` : ''}`,
+    help,
+  ])
 }
 
 export function overallHelp(commands: readonly Command[]): string[] {
@@ -24,7 +27,7 @@ export function overallHelp(commands: readonly Command[]): string[] {
     '',
     ...twoColumns(commands.map((command) => [synopsisOf(command), command.summary])),
     '',
-    ...twoColumns([...COMMON_FLAGS.map(flagRow), ['-v, --version', 'Print the version']]),
+    ...twoColumns([...flagRows(COMMON_FLAGS), ['-v, --version', 'Print the version']]),
     '',
     ...EXIT_CODES_HELP.split('\n'),
   ]
@@ -37,8 +40,8 @@ export function commandHelp(command: Command): string[] {
     `${command.summary}.`,
     ...command.details.split('\n'),
     '',
-    ...twoColumns([...command.flags, ...COMMON_FLAGS].map(flagRow)),
-    ...(command.flags.includes('value-encoding') ? ['', ...ENCODINGS_HELP.split('\n')] : []),
+    ...twoColumns(flagRows({ ...command.flags, ...COMMON_FLAGS })),
+    ...('value-encoding' in command.flags ? ['', ...ENCODINGS_HELP.split('\n')] : []),
   ]
 }
 

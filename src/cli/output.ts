@@ -1,11 +1,8 @@
-// Everything that the command prints passes through here, so nothing in a store can drive the terminal.
-import type { Writable } from 'node:stream'
+// Every result and message of the command passes through here, so nothing in a store can drive the terminal.
 import { codeOf, ioError } from '../base/errors.js'
 import { KIB } from '../base/limits.js'
 import type { Failure } from './failure.js'
-import { ProgressBar } from './progress-bar.js'
-
-export type Screen = Writable & { readonly isTTY?: boolean; readonly columns?: number }
+import type { Screen } from './screen.js'
 
 const CHUNK_LENGTH = 64 * KIB
 /** C0, DEL and C1, the marks that reorder text, and the line and paragraph separators. */
@@ -83,16 +80,6 @@ export class Output {
 
   fail({ code, message, details }: Failure): void {
     this.#tell(message, { error: { code, message, ...details } })
-  }
-
-  /** Shows a bar during `work`, if standard error is a terminal. */
-  async withProgress<Result>(label: string, work: (bar: ProgressBar | undefined) => Promise<Result>): Promise<Result> {
-    const bar = this.#stderr.isTTY && process.env.TERM !== 'dumb' ? new ProgressBar(this.#stderr, label) : undefined
-    try {
-      return await work(bar)
-    } finally {
-      bar?.erase()
-    }
   }
 
   /** Messages are always escaped: a log of them ends up on a terminal too. */

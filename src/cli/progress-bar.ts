@@ -1,5 +1,5 @@
 import { formatBytes } from './figures.js'
-import type { Screen } from './output.js'
+import type { Screen } from './screen.js'
 
 const REDRAW_MS = 100
 const BAR_CELLS = 24
@@ -49,5 +49,22 @@ export class ProgressBar {
     const line = [this.#label, cells.padEnd(BAR_CELLS, '░'), ...figures, `${Math.floor(elapsedMs / 1000)} s`].join('  ')
     // A line that wrapped could not be drawn over.
     this.#screen.write(`\r${line.slice(0, (this.#screen.columns || 80) - 1)}${ERASE_TO_END}`)
+  }
+}
+
+/** Shows a bar during `work`, if there is a terminal to draw it on. */
+export type WithProgress = <Result>(
+  label: string,
+  work: (bar: ProgressBar | undefined) => Promise<Result>,
+) => Promise<Result>
+
+export function progressOn(screen: Screen): WithProgress {
+  return async (label, work) => {
+    const bar = screen.isTTY && process.env.TERM !== 'dumb' ? new ProgressBar(screen, label) : undefined
+    try {
+      return await work(bar)
+    } finally {
+      bar?.erase()
+    }
   }
 }

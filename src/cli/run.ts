@@ -1,16 +1,28 @@
 import type { Readable } from 'node:stream'
 import { describe } from '../base/errors.js'
-import { type Command, parseCommandLine } from './command.js'
-import { importLines } from './commands/import.js'
-import { count, exportLines, get, scan } from './commands/read.js'
-import { stats } from './commands/stats.js'
-import { backup, compact, migrate, repair, verify } from './commands/upkeep.js'
-import { del, put } from './commands/write.js'
+import { type Command, type CommandLine, type Invocation, parseCommandLine } from './command.js'
 import { ExitCode, Failure, failureOf } from './failure.js'
 import { commandHelp, overallHelp, packageVersion } from './help.js'
-import { Output, type Screen } from './output.js'
+import { Output } from './output.js'
+import { progressOn } from './progress-bar.js'
+import type { Screen } from './screen.js'
 
-const COMMANDS = [get, put, del, scan, count, stats, verify, repair, compact, backup, migrate, exportLines, importLines]
+/** In the order of the help. */
+const COMMAND_FILES = [
+  import('./commands/get.js'),
+  import('./commands/put.js'),
+  import('./commands/del.js'),
+  import('./commands/scan.js'),
+  import('./commands/count.js'),
+  import('./commands/stats.js'),
+  import('./commands/verify.js'),
+  import('./commands/repair.js'),
+  import('./commands/compact.js'),
+  import('./commands/backup.js'),
+  import('./commands/migrate.js'),
+  import('./commands/export.js'),
+  import('./commands/import.js'),
+]
 
 export interface Streams {
   openStdin(): Readable
@@ -24,7 +36,7 @@ export async function run(words: readonly string[], { openStdin, stdout, stderr 
   const wantsJson = words.find((word) => word === '--json' || word === '--') === '--json'
   const output = new Output(stdout, stderr, wantsJson)
   try {
-    return (await dispatch(words, output, openStdin)) ?? ExitCode.Done
+    return (await dispatch(words, { output, withProgress: progressOn(stderr), openStdin })) ?? ExitCode.Done
   } catch (error) {
     const failure = failureOf(error)
     output.fail(failure)
@@ -32,22 +44,24 @@ export async function run(words: readonly string[], { openStdin, stdout, stderr 
   }
 }
 
-async function dispatch(words: readonly string[], output: Output, openStdin: () => Readable) {
+async function dispatch(words: readonly string[], terminal: Omit<Invocation, keyof CommandLine>) {
+  const { output } = terminal
+  const commands = (await Promise.all(COMMAND_FILES)).map((file) => file.default)
   const [name, ...rest] = words
   if (name === undefined) throw new Failure('SKIPSTONE_USAGE', 'Name a command. `skipstone --help` lists them')
   if (name === '--version' || name === '-v') return output.printLines([packageVersion()])
   if (name === '--help' || name === '-h' || name === 'help') {
-    return output.printLines(rest.length === 0 ? overallHelp(COMMANDS) : commandHelp(commandNamed(rest[0])))
+    return output.printLines(rest.length === 0 ? overallHelp(commands) : commandHelp(commandNamed(rest[0], commands)))
   }
-  const command = commandNamed(name)
+  const command = commandNamed(name, commands)
   const commandLine = parseCommandLine(command, rest)
   if (commandLine.flags.help) return output.printLines(commandHelp(command))
-  return command.run({ ...commandLine, output, openStdin })
+  return command.run({ ...commandLine, ...terminal })
 }
 
-function commandNamed(name: string): Command {
-  const command = COMMANDS.find((each) => each.name === name)
+function commandNamed(name: string, commands: readonly Command[]): Command {
+  const command = commands.find((each) => each.name === name)
   if (command !== undefined) return command
-  const names = COMMANDS.map((each) => each.name).join(', ')
+  const names = commands.map((each) => each.name).join(', ')
   throw new Failure('SKIPSTONE_USAGE', `${describe(name)} is not a command. Start with one of ${names}`)
 }

@@ -4,18 +4,20 @@ import { createReadStream, statSync } from 'node:fs'
 import { addAbortSignal, type Readable } from 'node:stream'
 import { ioError } from '../../base/errors.js'
 import { KIB } from '../../base/limits.js'
-import { type ByteStore, type Command, ENCODING_FLAGS, type Invocation, openBytes } from '../command.js'
+import { type ByteStore, openBytes } from '../byte-store.js'
+import { defineCommand, type Invocation } from '../command.js'
 import { holdsMsgpack } from '../decode.js'
 import { type ParsedEntry, parseEntry } from '../entry-line.js'
 import { badData, Failure, failureOf } from '../failure.js'
 import { formatEntries } from '../figures.js'
+import { ENCODING_FLAGS } from '../flags.js'
 import { LineReader } from '../line-reader.js'
 import type { ProgressBar } from '../progress-bar.js'
 
 const CHUNK_BYTES = 64 * KIB
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const
 
-export const importLines: Command = {
+export default defineCommand({
   name: 'import',
   operands: ['[file]'],
   flags: ENCODING_FLAGS,
@@ -24,12 +26,12 @@ export const importLines: Command = {
 With auto, a string is stored as text and anything else as JSON text. An encoding that a line names wins.
 It stops at the first bad line, with every line before that one stored.`,
   async run(invocation) {
-    const { operands, output, openStdin } = invocation
+    const { operands, output, withProgress, openStdin } = invocation
     const file = operands[0] ?? '-'
     const importer = new Importer(invocation)
     const work = (bar?: ProgressBar): Promise<void> => importer.run(chunksOfInput(file, openStdin, bar))
     // A bar would be drawn over lines that are being typed.
-    await (file === '-' && openStdin().isTTY ? work() : output.withProgress('Importing', work))
+    await (file === '-' && openStdin().isTTY ? work() : withProgress('Importing', work))
     const { imported, textAmongMsgpack } = importer
     if (textAmongMsgpack > 0) {
       const remedy = 'If the app reads msgpack, import again with --value-encoding msgpack'
@@ -37,7 +39,7 @@ It stops at the first bad line, with every line before that one stored.`,
     }
     return output.report({ imported }, [`Imported ${formatEntries(imported)}`])
   },
-}
+})
 
 /** Ctrl-C ends the input with an error, so that the user still learns how far the import got. */
 async function* chunksOfInput(file: string, openStdin: () => Readable, bar: ProgressBar | undefined) {

@@ -1,13 +1,14 @@
 import type { LevelStats } from '../../engine/public-types.js'
-import { type Command, withStore } from '../command.js'
+import { withStore } from '../byte-store.js'
+import { defineCommand } from '../command.js'
 import { formatBytes, formatCount } from '../figures.js'
 
 const BAR_CELLS = 32
 
-export const stats: Command = {
+export default defineCommand({
   name: 'stats',
   operands: [],
-  flags: [],
+  flags: {},
   summary: 'Draw the levels, with their sizes',
   details: 'Entries are versions of keys, deletions included. Works beside a running app.',
   async run({ directory, output }) {
@@ -19,7 +20,7 @@ export const stats: Command = {
       ...missing.map((name) => `The optional package ${name} did not load`),
     ])
   },
-}
+})
 
 function drawLevels(levels: readonly LevelStats[]): string[] {
   const sum = (field: keyof LevelStats): number => levels.reduce((total, level) => total + level[field], 0)

@@ -1,8 +1,10 @@
-import { type Command, ENCODING_FLAGS, withStore } from '../command.js'
+import { withStore } from '../byte-store.js'
+import { defineCommand } from '../command.js'
 import { holdsMsgpack } from '../decode.js'
 import { bytesOfArgument } from '../encode.js'
+import { ENCODING_FLAGS } from '../flags.js'
 
-export const put: Command = {
+export default defineCommand({
   name: 'put',
   operands: ['<key>', '<value>'],
   flags: ENCODING_FLAGS,
@@ -25,21 +27,4 @@ For msgpack and ordered, what parses as JSON is JSON, and a bare word is a strin
     })
     return output.report({ valueEncoding: storedAs }, [])
   },
-}
-
-export const del: Command = {
-  name: 'del',
-  operands: ['<key>'],
-  flags: ['key-encoding'],
-  summary: 'Delete a key',
-  details: 'A key that is not there is no error.',
-  async run({ directory, operands, keyEncoding, output }) {
-    const key = bytesOfArgument('The key', operands[0], keyEncoding)
-    const deleted = await withStore(directory, 'change', async (store) => {
-      if (!store.has(key)) return false
-      await store.delete(key, { sync: true })
-      return true
-    })
-    return output.report({ deleted }, [])
-  },
-}
+})

@@ -1,0 +1,31 @@
+import { describe } from '../../base/errors.js'
+import { withStore } from '../byte-store.js'
+import { defineCommand } from '../command.js'
+import { keyDecoder, readableText, valueDecoder } from '../decode.js'
+import { bytesOfArgument } from '../encode.js'
+import { readableLine, refuse } from '../entry-printing.js'
+import { Failure } from '../failure.js'
+import { ENCODING_FLAGS } from '../flags.js'
+
+export default defineCommand({
+  name: 'get',
+  operands: ['<key>'],
+  flags: { ...ENCODING_FLAGS, raw: { type: 'boolean', help: 'Write the stored bytes, with no newline' } },
+  summary: 'Print the value of a key',
+  details: 'Exits with 1 if there is no such key. Works beside a running app.',
+  async run(invocation) {
+    const { directory, operands, flags, keyEncoding, valueEncoding, output } = invocation
+    if (flags.raw && flags.json) throw new Failure('SKIPSTONE_USAGE', 'Choose one of --raw and --json')
+    const key = bytesOfArgument('The key', operands[0], keyEncoding)
+    return withStore(directory, 'read', async (store) => {
+      const bytes = store.get(key)
+      if (bytes === undefined) throw new Failure('LEVEL_NOT_FOUND', `There is no key ${describe(operands[0])}`)
+      if (flags.raw) return output.isTerminal ? output.printLines([bytes.toString()]) : void (await output.write(bytes))
+      const value = valueDecoder(valueEncoding, store, { gte: key })(bytes) ?? refuse(invocation, 'value', key)
+      if (!flags.json) return output.printLines([readableText(value)])
+      return output.print(
+        readableLine(invocation, keyDecoder(keyEncoding)(key) ?? refuse(invocation, 'key', key), value),
+      )
+    })
+  },
+})

@@ -1,0 +1,30 @@
+import type { Buffer } from 'node:buffer'
+import { describe } from '../base/errors.js'
+import type { Invocation } from './command.js'
+import { type Decoded, keyDecoder, readableText } from './decode.js'
+import { type Role, readableField } from './entry-line.js'
+import { badData } from './failure.js'
+import type { Output } from './output.js'
+
+export function readableLine({ flags, output }: Invocation, key: Decoded, value?: Decoded): Iterable<string> {
+  if (flags.json) return jsonLine(output, readableField('key', key), value && readableField('value', value))
+  return [`${output.safe(readableText(key))}${value ? `\t${output.safe(readableText(value))}` : ''}\n`]
+}
+
+export function* jsonLine(
+  output: Output,
+  key: Iterable<string>,
+  value: Iterable<string> | undefined,
+): Generator<string> {
+  yield '{'
+  for (const piece of key) yield output.safe(piece)
+  if (value) yield ','
+  for (const piece of value ?? []) yield output.safe(piece)
+  yield '}\n'
+}
+
+export function refuse({ keyEncoding, valueEncoding }: Invocation, role: Role, key: Buffer): never {
+  const name = describe(readableText(keyDecoder('auto')(key) as Decoded))
+  const problem = role === 'key' ? `key ${name} is not ${keyEncoding}` : `value of ${name} is not ${valueEncoding}`
+  throw badData(`The ${problem}. Without --${role}-encoding, any bytes can be shown`)
+}
