@@ -1,6 +1,8 @@
 import { Buffer } from 'node:buffer'
 import { MIB } from '../limits.js'
 
+export { releasingStore, validatingLoad } from './ordering.js'
+
 /** False in a renderer. Memory is then private, and `Atomics` still works on it, apart from waiting. */
 export const canShareMemory: boolean = typeof SharedArrayBuffer === 'function'
 
@@ -48,35 +50,13 @@ export class Region {
 }
 
 const privateWord = new Int32Array(allocateShared(4))
-/** These processors reorder only a load with an earlier store. */
-const keepsProgramOrder = process.arch === 'x64' || process.arch === 'ia32'
-
-/**
- * The load that ends an optimistic read. On ARM, earlier plain loads could be satisfied after a bare
- * `Atomics.load`; an atomic store before it keeps them in order.
- */
-export function validatingLoad(words: Int32Array, index: number): number {
-  if (!keepsProgramOrder) Atomics.store(privateWord, 0, 0)
-  return Atomics.load(words, index)
-}
-
-/**
- * The store that lets go of a lock or a pin: all that came before it is seen first, but later loads may pass it.
- * Where a plain store does that, it saves a wait for every pending write to reach the cache.
- */
-export function releasingStore(words: Int32Array, index: number, value: number): void {
-  if (keepsProgramOrder) words[index] = value
-  else Atomics.store(words, index, value)
-}
-
 let mayWait = canShareMemory
 
-/** Blocks this thread while `words[index]` is `expected`, for at most `timeoutMs`. May return early. */
-export function waitWhile(words: Int32Array, index: number, expected: number, timeoutMs: number): void {
+/** Blocks this thread while `words[index]` is `expected`, for at most `timeoutMs`. True if the time ran out. */
+export function waitWhile(words: Int32Array, index: number, expected: number, timeoutMs: number): boolean {
   if (mayWait) {
     try {
-      Atomics.wait(words, index, expected, timeoutMs)
-      return
+      return Atomics.wait(words, index, expected, timeoutMs) === 'timed-out'
     } catch {
       mayWait = false
     }
@@ -84,8 +64,10 @@ export function waitWhile(words: Int32Array, index: number, expected: number, ti
   // A renderer's main thread may not wait, so it spins.
   const deadlineMs = performance.now() + timeoutMs
   while (Atomics.load(words, index) === expected && performance.now() < deadlineMs);
+  return Atomics.load(words, index) === expected
 }
 
+/** Only for a pause that no other thread could end: on Windows the shortest can last 15.6 ms. */
 export function sleepSync(durationMs: number): void {
   waitWhile(privateWord, 0, 0, durationMs)
 }
