@@ -6,6 +6,7 @@ import { asEncoded, formatOf } from '../encodings/codec.js'
 import type { Reader } from '../engine/read/reader.js'
 import { Scan, type ScanItem, type ScanOptions } from '../engine/read/scan.js'
 import { type CallOptions, LevelSnapshot, selectionOf } from './call-options.js'
+import { sizeOrDefault } from './open-options.js'
 
 const HIGH_WATER_MARK_BYTES = 64 * KIB
 const LONGEST_READ_AHEAD = 256
@@ -43,10 +44,9 @@ function iteratorOver(Base: IteratorClass, items: ScanOptions['items']) {
       // First, so that bad bounds leave no iterator attached to the database.
       const scan = scanFor(reader, items, options)
       super(db, options)
-      const { highWaterMarkBytes } = options
       this.#scan = scan
       this.#signal = options.signal ?? undefined
-      this.#maxBytes = typeof highWaterMarkBytes === 'number' ? highWaterMarkBytes : HIGH_WATER_MARK_BYTES
+      this.#maxBytes = sizeOrDefault(options.highWaterMarkBytes, 0) ?? HIGH_WATER_MARK_BYTES
     }
 
     _next(): ScanItem | Promise<ScanItem> {

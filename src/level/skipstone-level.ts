@@ -1,6 +1,6 @@
 import type { Buffer } from 'node:buffer'
-import { AbstractLevel } from 'abstract-level'
-import { SkipstoneError } from '../base/errors.js'
+import { type AbstractDeferOptions, AbstractLevel } from 'abstract-level'
+import { codeOf, SkipstoneError } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
 import { type KeyRange, rangeOf } from '../base/keys/key-range.js'
 import { paced } from '../base/threads/event-loop.js'
@@ -15,7 +15,10 @@ import { DirectStore } from '../store/store.js'
 import type { Store } from '../store/types.js'
 import { type CallOptions, LevelSnapshot, selectionOf } from './call-options.js'
 import { LevelChainedBatch } from './chained-batch.js'
+import { hasEmptyUpperBound, refuseForeignBounds } from './clear-options.js'
+import { warnOfFailedOpen, withCause } from './deferred-open.js'
 import { EntryIterator, KeyIterator, ValueIterator } from './iterators.js'
+import { engineOptionsOf } from './open-options.js'
 import { readProperty } from './properties.js'
 import { resolveOwnNames, Sublevel, teachOwnEncodings } from './sublevel.js'
 import type * as Level from './types.js'
@@ -30,6 +33,9 @@ const MANIFEST = {
   additionalMethods: { approximateSize: true, compactRange: true },
   signals: { iterators: true },
 }
+
+/** abstract-level's types leave out its private API. */
+const DEFAULTS = AbstractLevel.prototype as unknown as Record<'_keys' | '_values', (options: CallOptions) => object>
 
 /** classic-level throws a TypeError for these, so we do too, and add our code. */
 function wrongArgument(message: string): TypeError {
@@ -87,6 +93,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
   readonly #location: string
   #handle: Handle | undefined
   #store: Store<KDefault, VDefault> | undefined
+  #openFailure: unknown
 
   constructor(location: string, options?: Level.DatabaseOptions<KDefault, VDefault> | undefined) {
     checkLocation(location)
@@ -102,7 +109,12 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   static async repair(location: string, options?: ProgressOptions): Promise<RepairReport> {
     checkLocation(location)
-    return repair(location, options)
+    // classic-level takes no second argument, so one may be there by chance, as from `map`.
+    return repair(location, typeof options === 'object' && options !== null ? options : {}).catch((error) => {
+      // Programs repair before every open, the first included.
+      if (codeOf(error) !== 'SKIPSTONE_STORE_NOT_FOUND') throw error
+      return { repaired: false, problems: [], keptEntries: 0, suspectRanges: [], movedFiles: [] }
+    })
   }
 
   get location(): string {
@@ -121,6 +133,16 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
       () => this.close(),
     )
     return this.#store
+  }
+
+  /** classic-level leaves the name free, so a program may put something of its own there. */
+  set store(value: unknown) {
+    Object.defineProperty(this, 'store', { value, writable: true, enumerable: true, configurable: true })
+  }
+
+  /** @internal */
+  override deferAsync<Result>(call: () => Promise<Result>, options?: AbstractDeferOptions): Promise<Result> {
+    return super.deferAsync(call, options).catch((error) => Promise.reject(withCause(error, this.#openFailure)))
   }
 
   /** About how many bytes of tables hold the keys from `start` up to `end`. Recent writes may not count yet. */
@@ -162,11 +184,31 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
     return use(rangeOf({ gte: start, [endBound]: end }))
   }
 
-  // What follows is abstract-level's private API. It awaits whatever these return, so most need no promise.
+  #read(key: unknown, options: CallOptions): Encoded | undefined {
+    const { reader } = this.#engine
+    const snapshot = LevelSnapshot.of(options, reader)
+    return reader.get(asEncoded(key, 'key'), formatOf(options.valueEncoding), snapshot, options.fillCache !== false)
+  }
+
+  /** classic-level makes `keys` and `values` out of `iterator`, so whoever wraps that has wrapped all three. */
+  get #isIteratorWrapped(): boolean {
+    const own = SkipstoneLevel.prototype
+    return this._iterator !== own._iterator || this.iterator !== own.iterator
+  }
+
+  // What follows is abstract-level's private API. A subclass may wrap any of it, so none of these calls another.
 
   /** @internal */
   async _open(options: Level.OpenOptions): Promise<void> {
-    this.#handle = await openHandle(this.#location, { ...options, multithreading: options.multithreading ?? false })
+    this.#openFailure = undefined
+    try {
+      this.#handle = await openHandle(this.#location, engineOptionsOf(options))
+    } catch (error) {
+      this.#openFailure = error
+      // Only the open that abstract-level starts by itself spells this option out.
+      if (options.passive === false) await warnOfFailedOpen(error)
+      throw error
+    }
   }
 
   /** @internal */
@@ -179,18 +221,16 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _getSync(key: unknown, options: CallOptions): Encoded | undefined {
-    const { reader } = this.#engine
-    const snapshot = LevelSnapshot.of(options, reader)
-    return reader.get(asEncoded(key, 'key'), formatOf(options.valueEncoding), snapshot, options.fillCache !== false)
+    return this.#read(key, options)
   }
 
   /** @internal */
-  _get(key: unknown, options: CallOptions): unknown {
-    return paced(this._getSync(key, options), 1)
+  async _get(key: unknown, options: CallOptions): Promise<unknown> {
+    return paced(this.#read(key, options), 1)
   }
 
   /** @internal */
-  _getMany(keys: unknown[], options: CallOptions): unknown {
+  async _getMany(keys: unknown[], options: CallOptions): Promise<unknown> {
     const { reader } = this.#engine
     const format = formatOf(options.valueEncoding)
     const values = reader.atOneInstant(LevelSnapshot.of(options, reader), (snapshot) =>
@@ -200,13 +240,13 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
   }
 
   /** @internal */
-  _has(key: unknown, options: CallOptions): unknown {
+  async _has(key: unknown, options: CallOptions): Promise<boolean> {
     const { reader } = this.#engine
     return paced(reader.has(asEncoded(key, 'key'), LevelSnapshot.of(options, reader), options.fillCache !== false), 1)
   }
 
   /** @internal */
-  _hasMany(keys: unknown[], options: CallOptions): unknown {
+  async _hasMany(keys: unknown[], options: CallOptions): Promise<boolean[]> {
     const { reader } = this.#engine
     const found = reader.atOneInstant(LevelSnapshot.of(options, reader), (snapshot) =>
       keys.map((key) => reader.has(asEncoded(key, 'key'), snapshot, options.fillCache !== false)),
@@ -248,8 +288,10 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _clear(options: CallOptions): Promise<void> {
+    refuseForeignBounds(options)
     const engine = this.#engine
-    return clearRange(engine, selectionOf(options), LevelSnapshot.of(options, engine.reader), Boolean(options.sync))
+    const selection = selectionOf(hasEmptyUpperBound(options) ? { limit: 0 } : options)
+    return clearRange(engine, selection, LevelSnapshot.of(options, engine.reader), Boolean(options.sync))
   }
 
   /** @internal */
@@ -259,11 +301,13 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _keys(options: CallOptions): object {
+    if (this.#isIteratorWrapped) return DEFAULTS._keys.call(this, options)
     return new KeyIterator(this, this.#engine.reader, options)
   }
 
   /** @internal */
   _values(options: CallOptions): object {
+    if (this.#isIteratorWrapped) return DEFAULTS._values.call(this, options)
     return new ValueIterator(this, this.#engine.reader, options)
   }
 

@@ -7,22 +7,31 @@ interface EncodingOptions {
   readonly valueEncoding?: unknown
 }
 
+interface Transcoding {
+  keyEncoding(): { readonly commonName: string }
+  valueEncoding(encoding?: never): { readonly commonName: string }
+}
+
 /** For a constructor, which looks its encodings up before they can have been taught. */
 export function resolveOwnNames<Options extends EncodingOptions>(options: Options | undefined): Options {
   const keyEncoding = withOwnEncodings(options?.keyEncoding)
   return { ...options, keyEncoding, valueEncoding: withOwnEncodings(options?.valueEncoding) } as Options
 }
 
-/** A transcoder remembers by name each encoding that it has been shown. */
-export function teachOwnEncodings(db: { valueEncoding(encoding: never): unknown }): void {
-  for (const encoding of OWN_ENCODINGS) db.valueEncoding(encoding as never)
+/**
+ * A transcoder remembers by name each encoding that it has been shown, and calls look their defaults up by name.
+ * So a name is left alone if the program has given it to an encoding of its own.
+ */
+export function teachOwnEncodings(db: Transcoding): void {
+  const taken = [db.keyEncoding().commonName, db.valueEncoding().commonName]
+  for (const encoding of OWN_ENCODINGS) if (!taken.includes(encoding.name)) db.valueEncoding(encoding as never)
 }
 
 const SublevelBase = AbstractSublevel as unknown as new (
   parent: object,
   name: string | string[],
   options: EncodingOptions,
-) => { valueEncoding(encoding: never): unknown }
+) => Transcoding
 
 export class Sublevel extends SublevelBase {
   constructor(parent: object, name: string | string[], options: EncodingOptions) {

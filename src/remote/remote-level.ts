@@ -8,6 +8,7 @@ import {
   type AbstractPutOptions,
 } from 'abstract-level'
 import { SkipstoneError } from '../base/errors.js'
+import { hasEmptyUpperBound, refuseForeignBounds } from '../level/clear-options.js'
 import { Connection } from './connection.js'
 import { Lease } from './lease.js'
 import { integer } from './parse-request.js'
@@ -115,7 +116,9 @@ export class RemoteLevel<Key = string, Value = string> extends AbstractLevel<str
 
   /** @internal */
   _clear(options: EncodedOptions): Promise<void> {
-    const settings = { range: toRange(options), limit: options.limit, sync: Boolean(options.sync) }
+    refuseForeignBounds(options)
+    const limit = hasEmptyUpperBound(options) ? 0 : options.limit
+    const settings = { range: toRange(options), limit, sync: Boolean(options.sync) }
     return this.#at(options, (snapshot) => this.#connection.call({ method: 'clear', ...settings, snapshot }))
   }
 

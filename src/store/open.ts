@@ -1,3 +1,4 @@
+import { scheduler } from 'node:timers/promises'
 import { checkFields } from '../base/arguments.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
 import { Codec } from '../encodings/codec.js'
@@ -13,12 +14,25 @@ import type { Store, StoreOptions } from './types.js'
 
 const OPTION_NAMES = ['keyEncoding', 'valueEncoding', ...ENGINE_OPTION_NAMES]
 
+/** What classic-level needs, at the least, before its first read resolves: one for each trip to the thread pool. */
+const OPENING_TURNS = 3
+
+/** @internal Fake timers can replace every `setImmediate`, node:timers' too, but they leave the scheduler's `yield`. */
+export async function letLoopTurn(): Promise<void> {
+  for (let turn = 0; turn < OPENING_TURNS; turn++) await scheduler.yield()
+}
+
 /** @internal Where both APIs open a store. */
 export async function openHandle(path: string, options: EngineOptions): Promise<Handle> {
   checkPath(path)
   const request = resolveOptions(options)
-  if (request.migrate) await migrateBeforeOpen(path, request)
-  return new Handle(await openEngine(path, request))
+  try {
+    if (request.migrate) await migrateBeforeOpen(path, request)
+    return new Handle(await openEngine(path, request))
+  } finally {
+    // Programs add listeners while a database opens, or try again at once while another handle closes.
+    await letLoopTurn()
+  }
 }
 
 /** Opens the store in the directory at `path`. Threads share a store by opening the same path. */

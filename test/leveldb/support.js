@@ -2,7 +2,7 @@
 import { cpSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
-import { expect } from 'vitest'
+import { expect, onTestFinished, vi } from 'vitest'
 import { open } from '../../build/index.js'
 import { digestOf } from '../support/crash/ledger.js'
 import { seededRandom } from '../support/random.js'
@@ -70,6 +70,14 @@ export async function expectFaithfulMigration(path, options) {
 export function contentsOf(path) {
   const contentOf = (entry) => (entry.isFile() ? readFileSync(join(path, entry.name), 'latin1') : 'a folder')
   return Object.fromEntries(readdirSync(path, { withFileTypes: true }).map((entry) => [entry.name, contentOf(entry)]))
+}
+
+/** The messages of the warnings that are given from now until the test ends. */
+export function watchWarnings() {
+  const messages = []
+  const spy = vi.spyOn(process, 'emitWarning').mockImplementation((message) => messages.push(message))
+  onTestFinished(() => spy.mockRestore())
+  return messages
 }
 
 export const namesIn = (path, pattern) => readdirSync(path).filter((name) => pattern.test(name))
