@@ -5,6 +5,7 @@ import { Entry } from '../base/keys/entry.js'
 import type { IndexCursor } from '../structures/ordered-index.js'
 import type { Arena } from './arena.js'
 import { type EntryAddress, NO_ENTRY, newestOf, olderThan, readEntry } from './version-chain.js'
+import type { VersionFinder } from './version-finder.js'
 
 const MOST_AHEAD = 32
 
@@ -18,16 +19,19 @@ export class MemtableCursor implements Cursor {
   readonly entry = new Entry()
   readonly #arena: Arena
   readonly #keys: IndexCursor
+  readonly #versions: VersionFinder
   readonly #ahead = new Int32Array(MOST_AHEAD)
   #aheadCount = 0
   #aheadIndex = 0
   #stepsSinceSeek = 0
   #keysAreDone = false
+  #anchor = NO_ENTRY
   #address = NO_ENTRY
 
-  constructor(arena: Arena, keys: IndexCursor) {
+  constructor(arena: Arena, keys: IndexCursor, versions: VersionFinder) {
     this.#arena = arena
     this.#keys = keys
+    this.#versions = versions
     this.entry.enterBlock(arena.region.bytes, arena.region.view, 0)
   }
 
@@ -54,6 +58,12 @@ export class MemtableCursor implements Cursor {
   older(): boolean {
     const older = olderThan(this.#arena.words, this.#address)
     return older !== NO_ENTRY && this.#enter(older)
+  }
+
+  toVersionAt(sequence: number): boolean {
+    if (this.entry.sequence <= sequence) return true
+    const version = this.#versions.find(this.#anchor, sequence - this.#arena.firstSequence)
+    return version !== NO_ENTRY && this.#enter(version)
   }
 
   #land(): boolean {
@@ -85,7 +95,8 @@ export class MemtableCursor implements Cursor {
   }
 
   #enterKey(anchor: number): boolean {
-    return this.#enter(newestOf(this.#arena.words, anchor as EntryAddress))
+    this.#anchor = anchor as EntryAddress
+    return this.#enter(newestOf(this.#arena.words, this.#anchor))
   }
 
   #enter(address: EntryAddress): boolean {

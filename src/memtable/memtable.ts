@@ -8,14 +8,14 @@ import { copyBytes } from '../base/bytes/byte-buffer.js'
 import { hashKey, mix } from '../base/bytes/hash.js'
 import { prefetch } from '../base/bytes/prefetch.js'
 import { Slice } from '../base/bytes/slice.js'
-import type { Cursor, Lookup } from '../base/keys/cursor.js'
+import type { Lookup } from '../base/keys/cursor.js'
 import { CLEAR, decode, Entry, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { ABSENT, type OrderedIndex, type Reference, type Structure } from '../structures/ordered-index.js'
 import { type Operations, operationKind, operationSize } from '../wal/batch.js'
 import { ARENA_HEADER_BYTES, type Arena, Header } from './arena.js'
 import { MemtableCursor } from './memtable-cursor.js'
-import type { RangeTombstone } from './range-tombstones.js'
+import { type RangeTombstone, RangeTombstones } from './range-tombstones.js'
 import {
   type EntryAddress,
   entryAfter,
@@ -23,11 +23,11 @@ import {
   LINK_BYTES,
   linkVersion,
   NO_ENTRY,
-  newestOf,
   olderThan,
   pushEntry,
   readEntry,
 } from './version-chain.js'
+import { VersionFinder } from './version-finder.js'
 
 const PREVIOUS_BATCH = 0
 const FIRST_OFFSET = 1
@@ -85,12 +85,16 @@ export class Memtable {
   readonly #index: OrderedIndex
   readonly #filterMask: number
   readonly #entry = new Entry()
+  readonly #versions: VersionFinder
+  readonly #tombstones = new RangeTombstones()
+  #lastIndexedClear: number = NO_ENTRY
 
   constructor(arena: Arena, structure: Structure) {
     this.arena = arena
     this.incarnation = Atomics.load(arena.words, Header.Incarnation)
     this.#words = arena.words
     this.#structure = structure
+    this.#versions = new VersionFinder(arena.words)
     this.#index = structure.attach(arena, arena.words[Header.IndexRoot])
     this.#filterMask = arena.words[Header.FilterWords] - 1
     this.#entry.enterBlock(arena.region.bytes, arena.region.view, 0)
@@ -146,22 +150,30 @@ export class Memtable {
     const anchor = this.#index.lookup(lookup.key)
     if (anchor === ABSENT) return false
 
-    const entry = this.#entry
     const { region, firstSequence } = this.arena
-    for (let at = newestOf(words, anchor as number as EntryAddress); at !== NO_ENTRY; at = olderThan(words, at)) {
-      readEntry(region, at, firstSequence, entry)
-      if (entry.sequence > lookup.sequence) continue
-      const isAscii = (entry.tag & VALUE_IS_ASCII) !== 0
-      lookup.foundKind = entry.tag & KIND_MASK
-      lookup.foundSequence = entry.sequence
-      lookup.foundValue = decode(entry.key, entry.key.end, entry.valueEnd, isAscii, lookup.format)
-      return true
-    }
-    return false
+    const version = this.#versions.find(anchor as number as EntryAddress, lookup.sequence - firstSequence)
+    if (version === NO_ENTRY) return false
+    const entry = this.#entry
+    readEntry(region, version, firstSequence, entry)
+    const isAscii = (entry.tag & VALUE_IS_ASCII) !== 0
+    lookup.foundKind = entry.tag & KIND_MASK
+    lookup.foundSequence = entry.sequence
+    lookup.foundValue = decode(entry.key, entry.key.end, entry.valueEnd, isAscii, lookup.format)
+    return true
   }
 
-  cursor(): Cursor {
-    return new MemtableCursor(this.arena, this.#index.cursor())
+  cursor(): MemtableCursor {
+    return new MemtableCursor(this.arena, this.#index.cursor(), this.#versions)
+  }
+
+  /** Every clear here that is visible, and perhaps some that are not yet. */
+  get tombstones(): RangeTombstones {
+    if (this.#words[Header.LastClear] !== this.#lastIndexedClear) {
+      const added: RangeTombstone[] = []
+      this.#lastIndexedClear = this.collectClears(added, this.#lastIndexedClear)
+      this.#tombstones.addAll(added)
+    }
+    return this.#tombstones
   }
 
   /** Changes whenever a clear is applied. */
@@ -169,7 +181,7 @@ export class Memtable {
     return this.#words[Header.LastClear]
   }
 
-  /** Copies out the clears applied since `lastClear` was `since`, and returns what it is now. */
+  /** Copies out the clears applied since an earlier call returned `since`, or else all of them. */
   collectClears(tombstones: RangeTombstone[], since = 0): number {
     const last = Atomics.load(this.#words, Header.LastClear) as EntryAddress
     const { region, firstSequence } = this.arena

@@ -40,6 +40,10 @@ export function olderThan(words: Int32Array, entry: EntryAddress): EntryAddress 
   return (words[link] === NO_ENTRY ? NO_ENTRY : Atomics.load(words, link)) as EntryAddress
 }
 
+export function sequenceOffsetOf(words: Int32Array, entry: EntryAddress): number {
+  return words[(entry >> 2) + SEQUENCE_OFFSET]
+}
+
 export function linkVersion(words: Int32Array, anchor: EntryAddress, entry: EntryAddress): void {
   const sequenceOffset = words[(entry >> 2) + SEQUENCE_OFFSET]
   let link = (anchor >> 2) + NEWEST

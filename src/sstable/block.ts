@@ -13,7 +13,16 @@ import { type ByteBuffer, type Bytes, getUint53 } from '../base/bytes/byte-buffe
 import { prefetchBytes } from '../base/bytes/prefetch.js'
 import { compareBytes, type Slice } from '../base/bytes/slice.js'
 import type { Lookup } from '../base/keys/cursor.js'
-import { DELETE, decodeUnsteady, type Entry, HAS_OLDER, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
+import {
+  DELETE,
+  decodeUnsteady,
+  type Entry,
+  HAS_OLDER,
+  IS_OLDER,
+  KIND_MASK,
+  PUT,
+  VALUE_IS_ASCII,
+} from '../base/keys/entry.js'
 
 export const BLOCK_HEADER_BYTES = 4
 export const ENTRY_HEADER_BYTES = 12
@@ -140,6 +149,12 @@ export class Block {
       if ((tag & HAS_OLDER) === 0) return Search.Absent
     }
     return Search.InNextBlock
+  }
+
+  /** Whether it starts with a version, newer than `sequence`, of the key that the block before ends with. */
+  goesOnAbove(sequence: number): boolean {
+    const { view } = this.#source
+    return (view.getUint8(this.#entries + TAG) & IS_OLDER) !== 0 && getUint53(view, this.#entries) > sequence
   }
 
   /** How many entries sort before `target`, or with `inclusive`, not after it. */

@@ -66,10 +66,11 @@ export class RunCursor implements Cursor {
   }
 
   next(): boolean {
-    do {
-      if (!this.#stepForward()) return false
-    } while ((this.entry.tag & IS_OLDER) !== 0)
-    return true
+    while (this.#stepForward()) {
+      if ((this.entry.tag & IS_OLDER) === 0) return true
+      if (this.#entryIndex === 0) this.#leapOverOlder()
+    }
+    return false
   }
 
   previous(): boolean {
@@ -82,11 +83,44 @@ export class RunCursor implements Cursor {
     throw corruption(this.#run.tables[this.#tableIndex].path, 'an older version of a key is missing')
   }
 
+  toVersionAt(sequence: number): boolean {
+    const { entry } = this
+    if (entry.sequence <= sequence) return true
+    const table = this.#run.tables[this.#tableIndex]
+    if (sequence < table.info.oldestSequence) return false
+    for (let hasLeapt = false; this.older(); ) {
+      if (entry.sequence <= sequence) return true
+      if (hasLeapt || this.#entryIndex > 0) continue
+      hasLeapt = true
+      this.#enter(table.lastBlockNewerThan(sequence, entry.key, this.#blockIndex, this.#policy.fillCache))
+    }
+    return false
+  }
+
+  /** From an older version that starts a block. If its key fills the block, passes all but the last of its blocks. */
+  #leapOverOlder(): void {
+    if (this.#block.countBefore(this.entry.key, true) < this.#block.count) return
+    const past = this.#run.tables[this.#tableIndex].blockPast(this.entry.key)
+    if (past > this.#blockIndex + 1) this.#enter(past - 1)
+    this.#entryIndex = this.#block.count - 1
+  }
+
   #rewindToNewest(): boolean {
     while ((this.entry.tag & IS_OLDER) !== 0) {
+      if (this.#entryIndex === 0) {
+        const first = this.#run.tables[this.#tableIndex].index.blockFor(this.entry.key)
+        if (first + 1 < this.#blockIndex) this.#enter(first + 1)
+      }
       if (!this.#stepBackward()) return false
     }
     return true
+  }
+
+  /** To the first entry of a block of the current table. */
+  #enter(blockIndex: number): void {
+    this.#load(this.#tableIndex, blockIndex)
+    this.#entryIndex = 0
+    this.#block.read(0, this.entry)
   }
 
   #stepForward(): boolean {

@@ -12,7 +12,8 @@ import {
   frameKind,
 } from '../base/files/file-format.js'
 import type { Lookup } from '../base/keys/cursor.js'
-import type { KeyRange } from '../base/keys/key-range.js'
+import { type KeyRange, successor } from '../base/keys/key-range.js'
+import { racePoint } from '../base/threads/race-point.js'
 import { Block, Search } from './block.js'
 import type { BlockCache } from './block-cache.js'
 import { decompress, LARGEST_COMPRESSED_BYTES } from './lz4.js'
@@ -84,6 +85,7 @@ export class Table {
 
   /** Answers the lookup, whose key must be within the table's bounds, if the table has a version that it may see. */
   find(lookup: Lookup): boolean {
+    if (lookup.sequence < this.info.oldestSequence) return false
     if (this.#foundInARow < FOUND_BEFORE_SKIPPING_FILTER && !this.index.filter.mayContain(lookup.hash)) {
       this.#foundInARow = 0
       return false
@@ -95,6 +97,7 @@ export class Table {
 
   /** Leaves a checked copy of the block in `target`, from the cache or else from the file. */
   loadBlock(blockIndex: number, target: ByteBuffer, fillCache: boolean, readAhead?: ReadAhead): void {
+    if (TESTING) racePoint('table:block-loaded')
     const { cache } = this
     if (cache.find(this.#cacheId, blockIndex)) {
       target.reset(cache.end - cache.start)
@@ -125,6 +128,29 @@ export class Table {
     if (intact) return
     readAhead?.forget()
     throw corruption(this.path, `the block at byte ${offset} fails its checks`)
+  }
+
+  /** The block with the oldest version of `key`, or the one after it. Blocks that go on with a key sort just past it. */
+  blockPast(key: Slice): number {
+    return this.index.blockFor(successor(key))
+  }
+
+  /**
+   * Given that the versions of `key` run on past the block at `from`, and that those so far are newer than `sequence`:
+   * the last block that starts with such a version, or else `from`.
+   */
+  lastBlockNewerThan(sequence: number, key: Slice, from: number, fillCache: boolean): number {
+    let low = from
+    let high = this.blockPast(key)
+    while (low < high) {
+      const middle = (low + high + 1) >> 1
+      this.loadBlock(middle, loaded, fillCache)
+      block.pointAtBuffer(loaded)
+      if (block.goesOnAbove(sequence)) low = middle
+      else high = middle - 1
+    }
+    loaded.reset()
+    return low
   }
 
   /** About how many of the file's bytes hold keys in the range. */
@@ -164,9 +190,11 @@ export class Table {
   }
 
   #findInPrivateCopy(lookup: Lookup, firstBlock: number): boolean {
+    const { sequence, key, fillCache } = lookup
     let outcome = Search.InNextBlock
     for (let at = firstBlock; outcome === Search.InNextBlock && at < this.blockCount; at++) {
-      this.loadBlock(at, loaded, lookup.fillCache)
+      if (at === firstBlock + 1) at = Math.max(at, this.lastBlockNewerThan(sequence, key, firstBlock, fillCache))
+      this.loadBlock(at, loaded, fillCache)
       block.pointAtBuffer(loaded)
       outcome = at === firstBlock ? block.find(lookup) : block.findVersion(lookup, 0)
     }

@@ -31,8 +31,12 @@ const version = fc.record({
   kind: fc.constantFrom(PUT, PUT, DELETE),
   valueBytes: fc.oneof({ arbitrary: fc.nat(40), weight: 9 }, { arbitrary: fc.nat(400), weight: 1 }),
 })
+const versions = fc.oneof(
+  { arbitrary: fc.array(version, { minLength: 1, maxLength: 6 }), weight: 9 },
+  { arbitrary: fc.array(version, { minLength: 15, maxLength: 40 }), weight: 1 },
+)
 const scenario = fc.record({
-  keys: fc.uniqueArray(fc.record({ key, versions: fc.array(version, { minLength: 1, maxLength: 6 }) }), {
+  keys: fc.uniqueArray(fc.record({ key, versions }), {
     selector: (each) => each.key.toString('hex'),
     minLength: 1,
     maxLength: 50,
@@ -123,6 +127,19 @@ function checkWalk(cursor, model, target, isForward, limit) {
   assert.equal(hasKey, ahead.length > limit)
 }
 
+/** Goes straight to one version of each key, or past them all, and then on to the next key. */
+function checkVersions(cursor, model, isForward, depth) {
+  let hasKey = cursor[isForward ? 'seekForward' : 'seekBackward'](undefined)
+  for (const { key, versions } of isForward ? model : model.toReversed()) {
+    const wanted = versions[Math.floor(depth * versions.length)]
+    assert(hasKey && cursor.entry.key.subarray().equals(key) && cursor.entry.sequence === versions[0].sequence)
+    assert.equal(cursor.toVersionAt(wanted?.sequence ?? versions.at(-1).sequence - 1), wanted !== undefined)
+    if (wanted !== undefined) assert.equal(cursor.entry.sequence, wanted.sequence)
+    hasKey = isForward ? cursor.next() : cursor.previous()
+  }
+  assert(!hasKey)
+}
+
 function checkCursor(cursor, model, probes) {
   for (const target of [undefined, ...targetsOf(model, probes)]) {
     for (const isForward of [true, false]) checkWalk(cursor, model, target, isForward, target ? 2 : model.length)
@@ -133,6 +150,10 @@ async function checkRun(model, options) {
   const run = runOf(model, options)
   checkLookups(run, model, options.probes)
   checkCursor(new RunCursor(run, { fillCache: true }), model, options.probes)
+  for (const depth of [0, 0.3, 0.7, 0.99, 1]) {
+    for (const isForward of [true, false])
+      checkVersions(new RunCursor(run, { fillCache: true }), model, isForward, depth)
+  }
   for (const table of run.tables) await new TableCheck(table).run(new Progress())
   return run
 }
