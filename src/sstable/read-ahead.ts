@@ -1,6 +1,7 @@
-import { ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
+import { type ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
 import type { File } from '../base/files/directory.js'
 import { KIB } from '../base/limits.js'
+import { FileWindow } from './file-window.js'
 
 const LONGEST_READ_BYTES = 32 * KIB
 /** A frame cut off by a read's end is read again, which for a longer one costs more than the calls saved. */
@@ -11,8 +12,8 @@ const LONGEST_SHARING_FRAME_BYTES = LONGEST_READ_BYTES / 4
  * going, in either direction, each read is twice as long as the last. After a seek it reads only what is asked for.
  */
 export class ReadAhead {
-  readonly #window = new ByteBuffer(0)
-  /** The file and the bounds of the last read. `#window` has its bytes, or is empty if that was of one frame. */
+  readonly #window = new FileWindow()
+  /** The file and the bounds of the last read. `#window` has its bytes, unless it was of one frame. */
   #file: File | undefined
   #start = 0
   #end = 0
@@ -20,8 +21,9 @@ export class ReadAhead {
   /** Fills `target`, to its length, from `offset`. It reads nothing from `limit` on. */
   read(file: File, offset: number, target: ByteBuffer, limit: number): void {
     const { length } = target
-    if (this.#holds(file, offset, length) || this.#extend(file, offset, length, limit)) {
-      copyBytes(this.#window, offset - this.#start, offset - this.#start + length, target, 0)
+    if (this.#window.holds(file, offset, length) || this.#extend(file, offset, length, limit)) {
+      const place = this.#window.placeOf(offset)
+      copyBytes(this.#window.content, place, place + length, target, 0)
       return
     }
     this.forget()
@@ -34,11 +36,7 @@ export class ReadAhead {
   /** The next read goes to the file. */
   forget(): void {
     this.#file = undefined
-    this.#window.reset()
-  }
-
-  #holds(file: File, offset: number, length: number): boolean {
-    return file === this.#file && offset >= this.#start && offset + length <= this.#start + this.#window.length
+    this.#window.forget()
   }
 
   /** Moves the window over a frame near the last read. False if it is far, or long enough alone. */
@@ -50,9 +48,8 @@ export class ReadAhead {
     if (!isNear || length > Math.min(sizeBytes, LONGEST_SHARING_FRAME_BYTES)) return false
     this.#start = offset < this.#start ? Math.max(0, end - sizeBytes) : offset
     this.#end = Math.min(this.#start + sizeBytes, limit)
-    this.#window.reset(this.#end - this.#start)
     try {
-      file.read(this.#window.bytes, this.#window.length, this.#start)
+      this.#window.load(file, this.#start, this.#end)
       return true
     } catch {
       // The fault may lie outside this frame. If not, reading the frame alone reports it.

@@ -5,6 +5,7 @@ import { FRAME_HEADER_BYTES, FrameKind, frameKind } from '../../base/files/file-
 import { Entry } from '../../base/keys/entry.js'
 import { KIB } from '../../base/limits.js'
 import { BLOCK_HEADER_BYTES, Block, bucketCountFor, MAX_BLOCK_ENTRIES } from '../../sstable/block.js'
+import { FileWindow } from '../../sstable/file-window.js'
 import { LARGEST_COMPRESSED_BYTES } from '../../sstable/lz4.js'
 import { decodeBlockFrame } from '../../sstable/table.js'
 
@@ -16,12 +17,11 @@ export class FrameWalker {
   readonly sizeBytes: number
   readonly #file: File
   readonly #number: number
-  readonly #window = new ByteBuffer(WINDOW_BYTES)
+  readonly #window = new FileWindow()
   readonly #frame = new ByteBuffer()
   readonly #decoded = new ByteBuffer()
   readonly #block = new Block(this.#decoded)
   readonly #entry = new Entry()
-  #windowStart = 0
 
   constructor(file: File, number: number) {
     this.sizeBytes = file.size()
@@ -61,7 +61,7 @@ export class FrameWalker {
     const frameBytes = this.sizeBytes - offset
     if (frameBytes < PEEK_BYTES) return false
     const at = this.#peek(offset)
-    if (FRAME_HEADER_BYTES + this.#window.view.getUint32(at + 4, true) !== frameBytes) return false
+    if (FRAME_HEADER_BYTES + this.#window.content.view.getUint32(at + 4, true) !== frameBytes) return false
     this.#read(offset, frameBytes)
     return frameKind(this.#frame.bytes, 0, frameBytes, placeSeed(this.#number, offset)) === FrameKind.plain
   }
@@ -70,7 +70,7 @@ export class FrameWalker {
   #plausibleBlockBytes(offset: number): number {
     if (offset + PEEK_BYTES > this.sizeBytes) return 0
     const at = this.#peek(offset)
-    const { view } = this.#window
+    const { view } = this.#window.content
     const payloadBytes = view.getUint32(at + 4, true)
     const kind = view.getUint8(at + 8)
     const payload = at + FRAME_HEADER_BYTES
@@ -89,13 +89,10 @@ export class FrameWalker {
 
   /** Brings the bytes at `offset` into the window, and returns where they are in it. */
   #peek(offset: number): number {
-    const window = this.#window
-    if (offset < this.#windowStart || offset + PEEK_BYTES > this.#windowStart + window.length) {
-      window.reset(Math.min(WINDOW_BYTES, this.sizeBytes - offset))
-      this.#file.read(window.bytes, window.length, offset)
-      this.#windowStart = offset
+    if (!this.#window.holds(this.#file, offset, PEEK_BYTES)) {
+      this.#window.load(this.#file, offset, Math.min(offset + WINDOW_BYTES, this.sizeBytes))
     }
-    return offset - this.#windowStart
+    return this.#window.placeOf(offset)
   }
 
   #read(offset: number, frameBytes: number): void {
