@@ -1,12 +1,17 @@
 import { Buffer } from 'node:buffer'
 import { compare, Slice } from '../base/bytes/slice.js'
 import type { Encoded, Format } from '../base/keys/entry.js'
-import { type KeyRange, successor } from '../base/keys/key-range.js'
+import { intersection, type KeyRange, successor } from '../base/keys/key-range.js'
 import { Scan, type ScanItem, type ScanOptions } from '../engine/read/scan.js'
 import type { Snapshot } from '../engine/read/snapshots.js'
 import type { OpenEngine } from './handle.js'
-import type { OwnWrite } from './own-writes.js'
+import type { OwnWrites } from './own-writes.js'
 import { type ItemSource, ScanIterator } from './range-iterator.js'
+import type { FrozenWrites, OwnWrite } from './write-tree.js'
+
+/** After each run of this many of its own deletes, a scan looks for a way to jump. Twice as many are worth remembering. */
+const DELETES_BEFORE_JUMP = 8
+const NO_KEY: KeyRange = { lower: new Slice(), upper: new Slice() }
 
 interface Found {
   readonly key: Slice
@@ -18,31 +23,74 @@ export function handOut(bytes: Buffer, format: Format): Encoded {
   return format === 'utf8' ? bytes.toString() : Buffer.from(bytes)
 }
 
-/** A snapshot's range under a transaction's own writes. It gives one item at a time, to know how far its user got. */
-export class TransactionScan implements ItemSource {
-  isDone = false
-  readonly #handle: OpenEngine
-  readonly #options: ScanOptions
-  readonly #scan: Scan
+/** A walk of the snapshot and of the transaction's writes, side by side. */
+class Merge {
+  readonly scan: Scan
+  readonly #reverse: boolean
   readonly #stored: Iterator<Found, undefined>
-  /** The next to come is last. */
-  readonly #writes: OwnWrite[]
+  readonly #writes: Iterator<OwnWrite, undefined>
   #nextStored: Found | undefined
-  #lastKey: Slice | undefined
-  #reachedEnd = false
+  #nextWrite: OwnWrite | undefined
 
-  /** `writes` are those within the range, in key order. */
-  constructor(handle: OpenEngine, options: ScanOptions, snapshot: Snapshot, writes: OwnWrite[]) {
+  constructor(handle: OpenEngine, options: ScanOptions, snapshot: Snapshot, writes: FrozenWrites) {
     const valueFormat = options.items === 'keys' ? 'none' : options.valueFormat
     const storedOptions = { ...options, items: 'entries', keyFormat: 'buffer', valueFormat } as const
-    this.#handle = handle
-    this.#options = options
-    this.#scan = new Scan(handle.engine.reader, storedOptions, snapshot)
-    this.#stored = new ScanIterator(handle, this.#scan, Number.POSITIVE_INFINITY, (item) => {
+    this.scan = new Scan(handle.engine.reader, storedOptions, snapshot)
+    this.#reverse = options.reverse
+    this.#stored = new ScanIterator(handle, this.scan, Number.POSITIVE_INFINITY, (item) => {
       const [key, value] = item as [Buffer, Encoded | undefined]
       return { key: Slice.of(key), value }
     })
-    this.#writes = options.reverse ? writes : writes.reverse()
+    this.#writes = writes(options.range, options.reverse)
+    this.#nextWrite = this.#writes.next().value
+  }
+
+  get hasWrites(): boolean {
+    return this.#nextWrite !== undefined
+  }
+
+  /** The next write, if no stored key comes before it. It passes the stored key that the write replaces. */
+  takeWrite(): OwnWrite | undefined {
+    this.#nextStored ??= this.#stored.next().value
+    const write = this.#nextWrite
+    if (write === undefined) return undefined
+    const order =
+      this.#nextStored === undefined ? 1 : compare(this.#nextStored.key, write.key) * (this.#reverse ? -1 : 1)
+    if (order < 0) return undefined
+    if (order === 0) this.#nextStored = undefined
+    this.#nextWrite = this.#writes.next().value
+    return write
+  }
+
+  /** For when `takeWrite` has given nothing. */
+  takeStored(): Found | undefined {
+    const stored = this.#nextStored
+    this.#nextStored = undefined
+    return stored
+  }
+}
+
+/** A snapshot's range under a transaction's own writes. It gives one item at a time, to know how far its user got. */
+export class TransactionScan implements ItemSource {
+  isDone = false
+  readonly #options: ScanOptions
+  readonly #handle: OpenEngine
+  readonly #writes: OwnWrites
+  /** The scan shows only the writes that came before it. */
+  readonly #writeCount: number
+  readonly #mergeOf: (range: KeyRange) => Merge
+  #merge: Merge
+  #lastKey: Slice | undefined
+  #reachedEnd = false
+
+  constructor(handle: OpenEngine, options: ScanOptions, snapshot: Snapshot, writes: OwnWrites) {
+    const frozen = writes.freeze()
+    this.#handle = handle
+    this.#options = options
+    this.#writes = writes
+    this.#writeCount = writes.count
+    this.#mergeOf = (range) => new Merge(handle, { ...options, range }, snapshot, frozen)
+    this.#merge = this.#mergeOf(options.range)
   }
 
   /** The part of the range that what was given out depends on. */
@@ -64,9 +112,9 @@ export class TransactionScan implements ItemSource {
   }
 
   count(limit: number): number {
-    if (limit === Number.POSITIVE_INFINITY && this.#writes.length === 0) {
+    if (limit === Number.POSITIVE_INFINITY && !this.#merge.hasWrites) {
       this.#reachedEnd = true
-      return this.#scan.count(limit)
+      return this.#merge.scan.count(limit)
     }
     let total = 0
     while (total < limit && this.#advance() !== undefined) total++
@@ -80,30 +128,51 @@ export class TransactionScan implements ItemSource {
 
   /** For the end of the transaction. Reading on then throws, where after `close` it would look like the range's end. */
   releaseSnapshot(): void {
-    this.#scan.close()
+    this.#merge.scan.close()
   }
 
   #advance(): Found | undefined {
     this.#handle.checkOpen()
-    const found = this.#merge()
+    const found = this.#nextLive()
     if (found !== undefined) this.#lastKey = found.key
     else this.#reachedEnd = true
     this.isDone = found === undefined
     return found
   }
 
-  #merge(): Found | undefined {
-    const { reverse, items, valueFormat } = this.#options
-    for (;;) {
-      this.#nextStored ??= this.#stored.next().value
-      const stored = this.#nextStored
-      const write = this.#writes.at(-1)
-      const order = stored && write ? compare(stored.key, write.key) * (reverse ? -1 : 1) : 1
-      if (write === undefined || order <= 0) this.#nextStored = undefined
-      if (write === undefined || order < 0) return stored
-      this.#writes.pop()
-      if (write.value === undefined) continue
-      return { key: write.key, value: items === 'keys' ? undefined : handOut(write.value, valueFormat) }
+  #nextLive(): Found | undefined {
+    const { items, valueFormat } = this.#options
+    // The spans are true of all the writes so far, and may not be of fewer.
+    const mayUseSpans = this.#writeCount === this.#writes.count
+    let write = this.#merge.takeWrite()
+    const firstKey = write?.key
+    let deletes = 0
+    for (; write !== undefined && write.value === undefined; write = this.#merge.takeWrite()) {
+      if (++deletes % DELETES_BEFORE_JUMP === 0 && mayUseSpans) this.#jumpFrom(write.key)
     }
+    const found =
+      write?.value === undefined
+        ? this.#merge.takeStored()
+        : { key: write.key, value: items === 'keys' ? undefined : handOut(write.value, valueFormat) }
+    if (mayUseSpans && deletes >= 2 * DELETES_BEFORE_JUMP) this.#remember(firstKey as Slice, found?.key)
+    return found
+  }
+
+  #jumpFrom(key: Slice): void {
+    const span = this.#writes.emptySpans.around(key)
+    if (span === undefined) return
+    const { range, reverse } = this.#options
+    const after = span.upper === undefined ? NO_KEY : { lower: span.upper, upper: undefined }
+    this.#merge.scan.close()
+    this.#merge = this.#mergeOf(intersection(range, reverse ? { lower: range.lower, upper: span.lower } : after))
+  }
+
+  #remember(firstDeleted: Slice, liveKey: Slice | undefined): void {
+    const { range, reverse } = this.#options
+    this.#writes.emptySpans.add(
+      reverse
+        ? { lower: liveKey === undefined ? range.lower : successor(liveKey), upper: successor(firstDeleted) }
+        : { lower: firstDeleted, upper: liveKey ?? range.upper },
+    )
   }
 }

@@ -1,10 +1,12 @@
 import { Buffer } from 'node:buffer'
+import { compare } from '../base/bytes/slice.js'
 import { invalidArgument, SkipstoneError } from '../base/errors.js'
 import type { Encoded, Format } from '../base/keys/entry.js'
-import { copyKey } from '../base/keys/key-range.js'
+import { copyKey, hull, isBefore, type KeyRange } from '../base/keys/key-range.js'
 import type { Engine } from '../engine/engine.js'
 import type { ScanOptions } from '../engine/read/scan.js'
 import type { Attempt } from '../engine/transactions/transactor.js'
+import { checkLevelOptions, hasLevelOptions } from './arguments.js'
 import type { OpenEngine } from './handle.js'
 import { nameOf, OwnWrites } from './own-writes.js'
 import type { ItemSource } from './range-iterator.js'
@@ -43,7 +45,7 @@ export class StoreTransaction<Key, Value> extends StoreReads<Key, Value> impleme
   readonly #keysRead = new Set<string>()
   readonly #scans: TransactionScan[] = []
 
-  private constructor(access: Access<Key, Value>, attempt: Attempt) {
+  constructor(access: Access<Key, Value>, attempt: Attempt) {
     super(access)
     this.#access = access
     this.#attempt = attempt
@@ -85,24 +87,25 @@ export class StoreTransaction<Key, Value> extends StoreReads<Key, Value> impleme
     return Array.from(keys, (key) => this.get(key))
   }
 
-  put(key: Key, value: Value): void {
+  put(key: Key, value: Value, options?: unknown): void {
     const { handle, keys, values } = this.#access
     handle.checkOpen()
+    if (hasLevelOptions(options)) checkLevelOptions('A put', options, { type: 'put', key, value }, this.#access)
     const [encodedKey, encodedValue] = [keys.encode(key), values.encode(value)]
     this.#attempt.batch.put(encodedKey, encodedValue)
     this.#writes.set({ key: copyKey(encodedKey), value: Buffer.from(encodedValue) })
   }
 
-  delete(key: Key): void {
+  delete(key: Key, options?: unknown): void {
     this.#access.handle.checkOpen()
+    if (hasLevelOptions(options)) checkLevelOptions('A delete', options, { type: 'del', key }, this.#access)
     const encoded = this.#access.keys.encode(key)
     this.#attempt.batch.delete(encoded)
     this.#writes.set({ key: copyKey(encoded), value: undefined })
   }
 
   protected override openScan(options: ScanOptions): ItemSource {
-    const writes = this.#writes.within(options.range)
-    const scan = new TransactionScan(this.#access.handle, options, this.#attempt.snapshot, writes)
+    const scan = new TransactionScan(this.#access.handle, options, this.#attempt.snapshot, this.#writes)
     this.#scans.push(scan)
     return scan
   }
@@ -123,12 +126,20 @@ export class StoreTransaction<Key, Value> extends StoreReads<Key, Value> impleme
   }
 
   #endScans(): void {
-    for (const scan of this.#scans) {
-      const { rangeRead } = scan
-      if (rangeRead !== undefined) this.#attempt.reads.addRange(rangeRead)
-      scan.releaseSnapshot()
-    }
+    for (const range of union(this.#scans.flatMap((scan) => scan.rangeRead ?? []))) this.#attempt.reads.addRange(range)
+    for (const scan of this.#scans) scan.releaseSnapshot()
   }
+}
+
+/** The same keys, in ranges that do not overlap, so that the check for conflicts goes over each key once. */
+function union(ranges: KeyRange[]): KeyRange[] {
+  const apart: KeyRange[] = []
+  for (const range of ranges.sort((a, b) => compare(a.lower, b.lower))) {
+    const last = apart.at(-1)
+    if (last !== undefined && isBefore(range.lower, last.upper)) apart[apart.length - 1] = hull(last, range)
+    else apart.push(range)
+  }
+  return apart
 }
 
 /** Calls `finish` when `body` is over, however it ends. Only an asynchronous body gives a promise. */
