@@ -3,7 +3,7 @@ import { select } from '../base/keys/selection.js'
 import { checkPath } from '../engine/options.js'
 import type { Stats } from '../engine/public-types.js'
 import type { Batch } from '../wal/batch.js'
-import { wantsSync } from './arguments.js'
+import { checkLevelOptions, checkRangeToClear, hasLevelOptions, wantsSync } from './arguments.js'
 import { clearRange } from './clear.js'
 import type { Handle } from './handle.js'
 import { type Access, SnapshotReads, StoreReads } from './reads.js'
@@ -62,6 +62,7 @@ export class DirectStore<Key, Value> extends StoreReads<Key, Value> implements S
   }
 
   async clear(range?: Range<Key>, options?: WriteOptions): Promise<void> {
+    checkRangeToClear(range)
     const selection = select(this.#access.keys, range)
     await clearRange(this.#access.handle.engine, selection, undefined, wantsSync(options))
   }
@@ -142,6 +143,7 @@ export class DirectStore<Key, Value> extends StoreReads<Key, Value> implements S
       if (operation?.type === 'put') batch.put(keys.encode(operation.key), values.encode(operation.value))
       else if (operation?.type === 'del') batch.delete(keys.encode(operation.key))
       else throw invalidArgument(`The type of operation ${index}`, "'put' or 'del'", type)
+      if (hasLevelOptions(operation)) checkLevelOptions(`Operation ${index}`, operation, operation, this.#access)
     }
     return batch
   }
