@@ -14,7 +14,7 @@ const ENTRY_POINTS = { index: 'src/index.ts', maps: 'src/maps/index.ts', remote:
 /** The maintenance worker travels inside the library as a string, which no bundler can lose. */
 async function constants(testing) {
   const define = { TESTING: String(testing), MAINTENANCE_WORKER_SOURCE: '""' }
-  const entryPoints = ['src/engine/maintenance/worker-main.ts']
+  const entryPoints = ['src/engine/worker-main.ts']
   const [code] = await bundle({ ...common, entryPoints, format: 'cjs', write: false, define })
   const worker = await transform(code, { minifyWhitespace: !testing, target: common.target })
   return { ...define, MAINTENANCE_WORKER_SOURCE: JSON.stringify(worker.code) }

@@ -5,8 +5,8 @@
 //    one. If this thread fails or dies there, nothing is deleted until a later manifest has overruled it.
 // 3. Files and the flushed arena are freed only when no thread has an older view pinned.
 import { racePoint } from '../../base/threads/race-point.js'
+import type { Peer } from '../assembly.js'
 import { Counter, lowBits, Total, Word, WriteBlock } from '../shared/control.js'
-import type { Peer } from '../shared/peer.js'
 import { applyThrottle } from '../shared/throttle.js'
 import { commitManifest, draftManifest, type Edit, sweep } from '../versions/edit.js'
 

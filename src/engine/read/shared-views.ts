@@ -8,9 +8,9 @@
 // 2. The view holds every write up to that number, as a rotation advances the generation before the new
 //    memtable takes a write. The load of that number is the linearization point of the read.
 import { racePoint } from '../../base/threads/race-point.js'
+import type { Peer } from '../assembly.js'
 import { readsWorthMergingLevel0 } from '../maintenance/level-shape.js'
 import { Word } from '../shared/control.js'
-import type { Peer } from '../shared/peer.js'
 import type { ThreadTable } from '../shared/thread-table.js'
 import { type Snapshot, SnapshotList } from './snapshots.js'
 import { View, type ViewSource } from './view.js'

@@ -16,8 +16,8 @@ import { later } from '../../base/threads/event-loop.js'
 import { Region } from '../../base/threads/shared-memory.js'
 import { MAX_THREADS } from '../../structures/ordered-index.js'
 import type { Batch } from '../../wal/batch.js'
+import type { Peer } from '../assembly.js'
 import { sharedClockMs } from './control.js'
-import type { Peer } from './peer.js'
 
 const HOLDER = 0
 const LEASE_END_MS = 1

@@ -11,9 +11,9 @@ import { Batch } from '../../wal/batch.js'
 import type { Reader } from '../read/reader.js'
 import type { Snapshot } from '../read/snapshots.js'
 import type { Turn, Turns } from '../shared/turns.js'
-import { Outcome } from '../write/committer.js'
+import type { Writer } from '../write/back-pressure.js'
+import { Outcome } from '../write/commit-pipeline.js'
 import type { WriteQueue } from '../write/write-queue.js'
-import type { Writer } from '../write/writer.js'
 import { ReadSet } from './read-set.js'
 
 const CONFLICTS_BEFORE_A_TURN = 2

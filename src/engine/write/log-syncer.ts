@@ -4,9 +4,9 @@ import { SkipstoneError } from '../../base/errors.js'
 import type { Arena } from '../../memtable/arena.js'
 import { Batch } from '../../wal/batch.js'
 import type { LogWriter } from '../../wal/log-writer.js'
+import type { Peer } from '../assembly.js'
 import type { SharedViews } from '../read/shared-views.js'
 import { Text, Total } from '../shared/control.js'
-import type { Peer } from '../shared/peer.js'
 
 interface Plan {
   /** Every write up to this one is durable once the logs are synced. */

@@ -3,9 +3,9 @@
 import { KIB } from '../../base/limits.js'
 import { later, turnIsOver } from '../../base/threads/event-loop.js'
 import { Batch } from '../../wal/batch.js'
-import { Outcome, type Precondition } from './committer.js'
+import type { Writer } from './back-pressure.js'
+import { Outcome, type Precondition } from './commit-pipeline.js'
 import type { LogSyncer } from './log-syncer.js'
-import type { Writer } from './writer.js'
 
 /** A group stops growing here, which bounds the time for which it holds the event loop. */
 const GROUP_BYTES = 128 * KIB

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url'
 import { MessagePort, Worker } from 'node:worker_threads'
 
 /** The bundle that cast.js makes. It is as deep as this file, so the path holds from inside it too. */
-export const COMMANDS = fileURLToPath(new URL('../../../build/test-commands.js', import.meta.url))
+export const COMMANDS = fileURLToPath(new URL('../../../build/engine/shared/test-commands.js', import.meta.url))
 
 class Puppet {
   #calls = new Map()

@@ -1,11 +1,11 @@
 import { KIB } from '../../base/limits.js'
 import { sleepSync } from '../../base/threads/shared-memory.js'
 import type { Batch } from '../../wal/batch.js'
+import type { Peer } from '../assembly.js'
 import type { Scheduler } from '../maintenance/scheduler.js'
 import { Total, Word, WriteBlock } from '../shared/control.js'
-import type { Peer } from '../shared/peer.js'
 import { LOOK_AGAIN_MS } from '../shared/turns.js'
-import { Committer, Outcome, type Precondition } from './committer.js'
+import { Committer, Outcome, type Precondition } from './commit-pipeline.js'
 
 /** Commits with back-pressure. An attempt never waits: it says how long its caller should, blocking or not. */
 export class Writer {

@@ -13,8 +13,8 @@ import { SharedLock } from '../../base/threads/shared-lock.js'
 import { backOff } from '../../base/threads/shared-memory.js'
 import { type Arena, Header } from '../../memtable/arena.js'
 import { Log } from '../../wal/log-reader.js'
+import type { Peer } from '../assembly.js'
 import { distance, lowBits, Word } from './control.js'
-import type { Peer } from './peer.js'
 
 export class Sequencer {
   readonly #peer: Peer

@@ -1,15 +1,15 @@
 // The maintenance worker's entry point. The build embeds it in the library as one script.
 import { parentPort, workerData } from 'node:worker_threads'
-import { Directory } from '../../base/files/directory.js'
-import { nodeFileSystem } from '../../base/files/node-file-system.js'
-import { fileLockModule, lz4Module } from '../../base/native-modules.js'
-import { pause } from '../../base/threads/event-loop.js'
-import { dropInheritance, Rendezvous } from '../opening/rendezvous.js'
-import { Control, Word } from '../shared/control.js'
-import { Peer } from '../shared/peer.js'
-import type { StoreMemory } from '../shared/store-memory.js'
-import { Maintainer } from './maintainer.js'
-import type { FromWorker, ToWorker, WorkerSetup } from './worker-protocol.js'
+import { Directory } from '../base/files/directory.js'
+import { nodeFileSystem } from '../base/files/node-file-system.js'
+import { fileLockModule, lz4Module } from '../base/native-modules.js'
+import { pause } from '../base/threads/event-loop.js'
+import { Peer } from './assembly.js'
+import { Maintainer } from './maintenance/maintainer.js'
+import type { FromWorker, ToWorker, WorkerSetup } from './maintenance/worker-protocol.js'
+import { dropInheritance, Rendezvous } from './opening/rendezvous.js'
+import { Control, Word } from './shared/control.js'
+import type { StoreMemory } from './shared/store-memory.js'
 
 /** The stores being served, by the id that the hirer gave each. */
 const served = new Map<number, Control>()

@@ -7,8 +7,8 @@ import { racePoint } from '../../base/threads/race-point.js'
 import { Header } from '../../memtable/arena.js'
 import { fixedBytes, type Memtable, reservedBytes } from '../../memtable/memtable.js'
 import { type Batch, OPERATION_HEADER_BYTES } from '../../wal/batch.js'
+import type { Peer } from '../assembly.js'
 import { lowBits, Total, Word, WriteBlock } from '../shared/control.js'
-import type { Peer } from '../shared/peer.js'
 
 /** Each thread cuts a memtable's clears into fragments, at a cost that grows with the square of their number. */
 const MOST_CLEARS = 512
