@@ -9,8 +9,8 @@ const forgotten = new FinalizationRegistry<() => void>((letGo) => letGo())
 export abstract class Attachment<Handle extends object> {
   readonly handle: Handle
   readonly heap: SharedHeap
-  private readonly id: string
-  private holders = 0
+  readonly #id: string
+  #holders = 0
 
   /** The attachment that this thread has already, if any. */
   protected static held(id: string): Attachment<object> | undefined {
@@ -18,20 +18,20 @@ export abstract class Attachment<Handle extends object> {
   }
 
   protected constructor(id: string, handle: Handle, heap: SharedHeap) {
-    this.id = id
+    this.#id = id
     this.handle = Object.freeze(handle)
     this.heap = heap
   }
 
   /** Lasts until `release(holder)`, or until `holder` is collected. */
   hold(holder: object): void {
-    if (this.holders++ === 0) attachments.set(this.id, this)
-    forgotten.register(holder, this.letGo, holder)
+    if (this.#holders++ === 0) attachments.set(this.#id, this)
+    forgotten.register(holder, this.#letGo, holder)
   }
 
   release(holder: object): void {
     forgotten.unregister(holder)
-    this.letGo()
+    this.#letGo()
   }
 
   /** Gives up this thread's place, once nothing holds the attachment. */
@@ -39,9 +39,9 @@ export abstract class Attachment<Handle extends object> {
     this.heap.detach()
   }
 
-  private readonly letGo = (): void => {
-    if (--this.holders > 0) return
-    attachments.delete(this.id)
+  readonly #letGo = (): void => {
+    if (--this.#holders > 0) return
+    attachments.delete(this.#id)
     this.leave()
   }
 }

@@ -38,31 +38,31 @@ function binOf(blockBytes: number): number {
 }
 
 export class Bins {
-  private readonly words: Int32Array
+  readonly #words: Int32Array
 
   constructor(words: Int32Array) {
-    this.words = words
+    this.#words = words
   }
 
   get capacityBytes(): number {
-    return this.words.byteLength - BLOCK_HEADER_BYTES - FIRST_BLOCK
+    return this.#words.byteLength - BLOCK_HEADER_BYTES - FIRST_BLOCK
   }
 
   /** Makes all of a zeroed heap one free block. */
   format(): void {
-    this.add(FIRST_BLOCK, this.capacityBytes)
+    this.#add(FIRST_BLOCK, this.capacityBytes)
   }
 
   /** Returns a block of at least `blockBytes`, or 0. */
   take(blockBytes: number): number {
-    const { words } = this
-    const block = this.find(blockBytes)
+    const words = this.#words
+    const block = this.#find(blockBytes)
     if (block === 0) return 0
     const foundBytes = sizeOfBlock(words, block)
-    this.unlink(block)
+    this.#unlink(block)
     if (foundBytes - blockBytes >= MIN_BLOCK_BYTES) {
       words[block >> 2] = blockBytes
-      this.add(block + blockBytes, foundBytes - blockBytes)
+      this.#add(block + blockBytes, foundBytes - blockBytes)
     } else {
       words[block >> 2] = foundBytes
       words[(block + foundBytes) >> 2] &= ~FOLLOWS_FREE
@@ -72,9 +72,9 @@ export class Bins {
 
   /** Puts up to `count` blocks on the list whose head is `words[head]`, and returns how many. Holes are used up first. */
   takeList(head: number, blockBytes: number, count: number): number {
-    const { words } = this
+    const words = this.#words
     for (let taken = 0; taken < count; ) {
-      const found = this.find(blockBytes)
+      const found = this.#find(blockBytes)
       if (found === 0) return taken
       const pieces = sizeOfBlock(words, found) >= (count - taken) * blockBytes ? count - taken : 1
       const first = this.take(pieces * blockBytes)
@@ -91,51 +91,51 @@ export class Bins {
   }
 
   give(block: number): void {
-    const { words } = this
+    const words = this.#words
     let start = block
     let end = block + sizeOfBlock(words, block)
     if (words[block >> 2] & FOLLOWS_FREE) {
       start -= words[(block >> 2) - 1]
-      this.unlink(start)
+      this.#unlink(start)
     }
     if (words[end >> 2] & IS_FREE) {
-      this.unlink(end)
+      this.#unlink(end)
       end += sizeOfBlock(words, end)
     }
-    this.add(start, end - start)
+    this.#add(start, end - start)
   }
 
   /** Gives back every block of the list whose head is `words[head]`, and empties it. */
   giveList(head: number): void {
-    const { words } = this
+    const words = this.#words
     for (let block = words[head]; block !== 0; block = words[head]) {
       words[head] = words[(block >> 2) + LINK]
       this.give(block)
     }
   }
 
-  private find(blockBytes: number): number {
-    const { words } = this
+  #find(blockBytes: number): number {
+    const words = this.#words
     const bin = binOf(blockBytes)
     let block = words[BINS + bin]
     if (block !== 0 && sizeOfBlock(words, block) >= blockBytes) return block
-    const larger = this.firstFilledBin(bin + 1)
+    const larger = this.#firstFilledBin(bin + 1)
     if (larger >= 0) return words[BINS + larger]
     while (block !== 0 && sizeOfBlock(words, block) < blockBytes) block = words[(block >> 2) + LINK]
     return block
   }
 
-  private firstFilledBin(from: number): number {
+  #firstFilledBin(from: number): number {
     let mask = -1 << (from & 31)
     for (let group = from >> 5; group < BIN_COUNT >> 5; group++, mask = -1) {
-      const filled = this.words[BIN_BITMAP + group] & mask
+      const filled = this.#words[BIN_BITMAP + group] & mask
       if (filled !== 0) return group * 32 + 31 - Math.clz32(filled & -filled)
     }
     return -1
   }
 
-  private add(block: number, blockBytes: number): void {
-    const { words } = this
+  #add(block: number, blockBytes: number): void {
+    const words = this.#words
     const bin = binOf(blockBytes)
     const next = words[BINS + bin]
     const after = (block + blockBytes) >> 2
@@ -150,8 +150,8 @@ export class Bins {
     words[FREE_BYTES] += blockBytes
   }
 
-  private unlink(block: number): void {
-    const { words } = this
+  #unlink(block: number): void {
+    const words = this.#words
     const blockBytes = sizeOfBlock(words, block)
     const next = words[(block >> 2) + LINK]
     const previous = words[(block >> 2) + PREVIOUS]

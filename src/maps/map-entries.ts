@@ -36,24 +36,24 @@ export class MapEntries<Key, Value> {
   readonly keys: MapCodec<Key>
   readonly values: MapCodec<Value>
   readonly heap: SharedHeap
-  private readonly words: Int32Array
-  private readonly counter: number
-  private readonly cursor: IndexCursor
+  readonly #words: Int32Array
+  readonly #counter: number
+  readonly #cursor: IndexCursor
 
   constructor(heap: SharedHeap, structure: StructureName, keys: MapCodec<Key>, values: MapCodec<Value>) {
     this.heap = heap
-    this.words = heap.region.words
+    this.#words = heap.region.words
     this.keys = keys
     this.values = values
-    this.counter = (heap.root >> 2) + COUNT
-    this.index = withAtomicRanges(STRUCTURES[structure]).attach(heap, this.words[heap.root >> 2])
-    this.cursor = this.index.cursor()
+    this.#counter = (heap.root >> 2) + COUNT
+    this.index = withAtomicRanges(STRUCTURES[structure]).attach(heap, this.#words[heap.root >> 2])
+    this.#cursor = this.index.cursor()
     heap.reclaimer = this.index
   }
 
   /** A delete can be counted before the insert that it undid. */
   get size(): number {
-    return Math.max(0, Atomics.load(this.words, this.counter))
+    return Math.max(0, Atomics.load(this.#words, this.#counter))
   }
 
   get(key: Slice): Value | undefined {
@@ -70,7 +70,7 @@ export class MapEntries<Key, Value> {
     try {
       let old = this.index.insert(key, value)
       while (old !== ABSENT && !this.index.replace(key, old, value)) old = this.index.insert(key, value)
-      if (old === ABSENT) Atomics.add(this.words, this.counter, 1)
+      if (old === ABSENT) Atomics.add(this.#words, this.#counter, 1)
       else retireValue(this.heap, old)
     } catch (error) {
       retireValue(this.heap, value)
@@ -83,7 +83,7 @@ export class MapEntries<Key, Value> {
     try {
       value = storeValue(this.heap, bytes)
       if (this.index.insert(key, value) === ABSENT) {
-        Atomics.add(this.words, this.counter, 1)
+        Atomics.add(this.#words, this.#counter, 1)
         return true
       }
     } catch (error) {
@@ -99,13 +99,13 @@ export class MapEntries<Key, Value> {
   delete(key: Slice): boolean {
     const old = this.index.remove(key)
     if (old === ABSENT) return false
-    Atomics.sub(this.words, this.counter, 1)
+    Atomics.sub(this.#words, this.#counter, 1)
     retireValue(this.heap, old)
     return true
   }
 
   neighbour(key: Slice, which: Neighbour): [Key, Value] | undefined {
-    const { cursor } = this
+    const cursor = this.#cursor
     const target = which === 'higher' ? successor(key) : key
     const isForward = which === 'ceiling' || which === 'higher'
     if (!(isForward ? cursor.seekForward(target) : cursor.seekBackward(target))) return undefined

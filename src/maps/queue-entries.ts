@@ -31,52 +31,52 @@ export function createQueueEntries(heap: SharedHeap, threads: number): void {
 
 export class QueueEntries<Value> {
   readonly values: MapCodec<Value>
-  private readonly index: SkipGraphIndex
-  private readonly heap: SharedHeap
-  private readonly walk: RelaxedPop
-  private readonly key = Slice.of(Buffer.alloc(KEY_BYTES))
-  private serial = Date.now() * SERIALS_PER_MS
+  readonly #index: SkipGraphIndex
+  readonly #heap: SharedHeap
+  readonly #walk: RelaxedPop
+  readonly #key = Slice.of(Buffer.alloc(KEY_BYTES))
+  #serial = Date.now() * SERIALS_PER_MS
 
   constructor(heap: SharedHeap, strategy: PopStrategy, values: MapCodec<Value>) {
-    this.heap = heap
+    this.#heap = heap
     this.values = values
-    this.index = skipGraph.attach(heap, heap.root)
-    heap.reclaimer = this.index
-    this.walk = new RelaxedPop(this.index, heap.thread, strategy)
-    this.key.view.setUint8(THREAD, heap.thread)
+    this.#index = skipGraph.attach(heap, heap.root)
+    heap.reclaimer = this.#index
+    this.#walk = new RelaxedPop(this.#index, heap.thread, strategy)
+    this.#key.view.setUint8(THREAD, heap.thread)
   }
 
   push(priority: number, bytes: Slice): void {
-    const { heap, index, key } = this
-    const value = storeValue(heap, bytes)
+    const key = this.#key
+    const value = storeValue(this.#heap, bytes)
     try {
-      this.writePriority(priority)
-      do key.view.setFloat64(SERIAL, this.serial++)
-      while (index.insert(key, value) !== ABSENT)
+      this.#writePriority(priority)
+      do key.view.setFloat64(SERIAL, this.#serial++)
+      while (this.#index.insert(key, value) !== ABSENT)
     } catch (error) {
-      retireValue(heap, value)
+      retireValue(this.#heap, value)
       throw error
     }
   }
 
   pop(): [number, Value] | undefined {
-    const { heap, walk } = this
+    const walk = this.#walk
     if (!walk.pop()) return undefined
-    retireValue(heap, walk.value)
-    return [this.readPriority(walk.key), decodeValue(heap, walk.value, this.values)]
+    retireValue(this.#heap, walk.value)
+    return [this.#readPriority(walk.key), decodeValue(this.#heap, walk.value, this.values)]
   }
 
-  private writePriority(priority: number): void {
-    const { view } = this.key
+  #writePriority(priority: number): void {
+    const { view } = this.#key
     view.setFloat64(0, priority)
     const flip = view.getInt32(0) >> 31
     view.setInt32(0, view.getInt32(0) ^ (flip | SIGN_BIT))
     view.setInt32(4, view.getInt32(4) ^ flip)
   }
 
-  private readPriority(stored: StoredKey): number {
-    const from = this.heap.region.view
-    const { view } = this.key
+  #readPriority(stored: StoredKey): number {
+    const from = this.#heap.region.view
+    const { view } = this.#key
     const high = from.getInt32(stored + KEY_HEADER_BYTES)
     const flip = ~high >> 31
     view.setInt32(0, high ^ (flip | SIGN_BIT))

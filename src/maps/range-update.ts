@@ -15,46 +15,46 @@ export class UpdateFailure {
 
 /** One call of `updateRange`. If it is attempted again, entries that have not changed keep their first results. */
 export class RangeUpdate<Key, Value> {
-  private readonly entries: MapEntries<Key, Value>
-  private readonly range: IndexRange
-  private readonly update: (value: Value, key: Key) => Value
-  private readonly remembered = new Map<string, Encoded>()
+  readonly #entries: MapEntries<Key, Value>
+  readonly #range: IndexRange
+  readonly #update: (value: Value, key: Key) => Value
+  readonly #remembered = new Map<string, Encoded>()
 
   constructor(entries: MapEntries<Key, Value>, range: IndexRange, update: (value: Value, key: Key) => Value) {
-    this.entries = entries
-    this.range = range
-    this.update = update
+    this.#entries = entries
+    this.#range = range
+    this.#update = update
   }
 
   /** Returns the number of entries updated. */
   attempt(): number {
-    const { entries } = this
+    const entries = this.#entries
     let found: RangeEntries = { keys: [], values: [] }
     let results: Encoded[] = []
     const stored: Reference[] = []
     try {
-      entries.index.updateRange(this.range, (held) => {
+      entries.index.updateRange(this.#range, (held) => {
         found = { keys: held.keys, values: [...held.values] }
-        results = held.keys.map((_, at) => this.resultFor(held, at))
+        results = held.keys.map((_, at) => this.#resultFor(held, at))
         for (const result of results) stored.push(storeValue(entries.heap, entries.values.slice(result)))
         return stored
       })
     } catch (error) {
       for (const value of stored) retireValue(entries.heap, value)
-      for (const [at, result] of results.entries()) this.remembered.set(entries.fingerprint(found, at), result)
+      for (const [at, result] of results.entries()) this.#remembered.set(entries.fingerprint(found, at), result)
       throw error
     }
     for (const value of found.values) retireValue(entries.heap, value)
     return stored.length
   }
 
-  private resultFor(held: RangeEntries, at: number): Encoded {
-    const { entries, remembered, update } = this
-    const earlier = remembered.size === 0 ? undefined : remembered.get(entries.fingerprint(held, at))
+  #resultFor(held: RangeEntries, at: number): Encoded {
+    const entries = this.#entries
+    const earlier = this.#remembered.size === 0 ? undefined : this.#remembered.get(entries.fingerprint(held, at))
     if (earlier !== undefined) return earlier
     try {
       const result = entries.values.encode(
-        update(entries.decodeValue(held.values[at]), entries.decodeKey(held.keys[at])),
+        this.#update(entries.decodeValue(held.values[at]), entries.decodeKey(held.keys[at])),
       )
       // The function may fill the same buffer again for the next entry.
       return typeof result === 'string' ? result : bufferOf(result)

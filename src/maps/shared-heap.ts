@@ -44,11 +44,11 @@ export class SharedHeap implements IndexHost {
   readonly thread: number
   /** This thread's handle on the structure that is built in the heap. */
   reclaimer: Pick<OrderedIndex, 'reclaim'> | undefined
-  private readonly words: Int32Array
-  private readonly slot: number
-  private readonly bins: Bins
-  private readonly threads: ThreadTable
-  private readonly allocator: ThreadAllocator
+  readonly #words: Int32Array
+  readonly #slot: number
+  readonly #bins: Bins
+  readonly #threads: ThreadTable
+  readonly #allocator: ThreadAllocator
 
   static create(maxBytes: number): SharedHeap {
     if (!Number.isInteger(maxBytes) || maxBytes < MIN_HEAP_BYTES || maxBytes > MAX_HEAP_BYTES) {
@@ -74,25 +74,25 @@ export class SharedHeap implements IndexHost {
 
   private constructor(region: Region) {
     this.region = region
-    this.words = region.words
-    this.bins = new Bins(region.words)
-    this.threads = new ThreadTable(region.words)
-    this.thread = this.threads.thread
-    this.slot = slotOf(this.thread)
-    this.allocator = new ThreadAllocator(region.words, this.bins, this.threads)
+    this.#words = region.words
+    this.#bins = new Bins(region.words)
+    this.#threads = new ThreadTable(region.words)
+    this.thread = this.#threads.thread
+    this.#slot = slotOf(this.thread)
+    this.#allocator = new ThreadAllocator(region.words, this.#bins, this.#threads)
   }
 
   /** One word for the client, from which it finds the rest. */
   get root(): number {
-    return Atomics.load(this.words, ROOT)
+    return Atomics.load(this.#words, ROOT)
   }
 
   set root(address: number) {
-    Atomics.store(this.words, ROOT, address)
+    Atomics.store(this.#words, ROOT, address)
   }
 
   detach(): void {
-    this.threads.leave()
+    this.#threads.leave()
   }
 
   /**
@@ -108,50 +108,51 @@ export class SharedHeap implements IndexHost {
     } finally {
       this.exit()
     }
-    return this.retryAlone(operation, argument as Argument)
+    return this.#retryAlone(operation, argument as Argument)
   }
 
   enter(access: Access): void {
-    const { words, slot } = this
+    const words = this.#words
+    const slot = this.#slot
     words[slot + OPERATIONS]++
     // A stale epoch is safe: it only holds back the next advance.
     Atomics.store(words, slot + ACTIVITY, words[EPOCH] | access)
     while (Atomics.load(words, STATUS) !== RUNNING) {
       Atomics.store(words, slot + ACTIVITY, IDLE)
-      this.awaitRunning()
+      this.#awaitRunning()
       Atomics.store(words, slot + ACTIVITY, words[EPOCH] | access)
     }
     if (TESTING) racePoint('heap:entered')
   }
 
   exit(): void {
-    if (this.allocator.shouldCollect && this.words[STATUS] === RUNNING) this.allocator.collect()
-    releasingStore(this.words, this.slot + ACTIVITY, IDLE)
+    if (this.#allocator.shouldCollect && this.#words[STATUS] === RUNNING) this.#allocator.collect()
+    releasingStore(this.#words, this.#slot + ACTIVITY, IDLE)
   }
 
   /** The bytes in use, block headers included. Stops the world. */
   usedBytes(): number {
-    return this.runAlone(() => {
-      this.allocator.collectFromAll()
-      return this.bins.capacityBytes - this.words[FREE_BYTES]
+    return this.#runAlone(() => {
+      this.#allocator.collectFromAll()
+      return this.#bins.capacityBytes - this.#words[FREE_BYTES]
     })
   }
 
   allocate(sizeBytes: number, isHot = false): number {
-    const block = sizeBytes < this.bins.capacityBytes ? this.allocator.take(blockBytesFor(sizeBytes), isHot) : 0
-    if (block === 0) throw this.full(sizeBytes)
-    if (TESTING) this.words[(block >> 2) + LINK] = ~sizeBytes
+    const block = sizeBytes < this.#bins.capacityBytes ? this.#allocator.take(blockBytesFor(sizeBytes), isHot) : 0
+    if (block === 0) throw this.#full(sizeBytes)
+    if (TESTING) this.#words[(block >> 2) + LINK] = ~sizeBytes
     return block + BLOCK_HEADER_BYTES
   }
 
   free(address: number, sizeBytes: number): void {
-    const block = this.blockAt(address, sizeBytes)
-    if (TESTING) scribbleOn(this.words, block)
-    this.allocator.give(block)
+    const block = this.#blockAt(address, sizeBytes)
+    if (TESTING) scribbleOn(this.#words, block)
+    this.#allocator.give(block)
   }
 
   retire(address: number, sizeBytes: number): void {
-    this.allocator.retire(this.blockAt(address, sizeBytes))
+    this.#allocator.retire(this.#blockAt(address, sizeBytes))
   }
 
   storeKey(key: Slice): StoredKey {
@@ -167,51 +168,53 @@ export class SharedHeap implements IndexHost {
   }
 
   wait(attempt: number): void {
-    this.threads.wait(attempt)
+    this.#threads.wait(attempt)
   }
 
-  private blockAt(address: number, sizeBytes: number): number {
+  #blockAt(address: number, sizeBytes: number): number {
     const block = address - BLOCK_HEADER_BYTES
-    if (TESTING) assert(this.words[(block >> 2) + LINK] === ~sizeBytes, 'memory is given back once, with its size')
+    if (TESTING) assert(this.#words[(block >> 2) + LINK] === ~sizeBytes, 'memory is given back once, with its size')
     return block
   }
 
-  private retryAlone<Result, Argument>(operation: (argument: Argument) => Result, argument: Argument): Result {
-    return this.runAlone(() => {
+  #retryAlone<Result, Argument>(operation: (argument: Argument) => Result, argument: Argument): Result {
+    return this.#runAlone(() => {
       this.reclaimer?.reclaim?.()
-      this.allocator.collectFromAll()
+      this.#allocator.collectFromAll()
       return operation(argument)
     })
   }
 
-  private runAlone<Result>(operation: () => Result): Result {
-    const { words, slot, thread, threads } = this
-    while (Atomics.compareExchange(words, STATUS, RUNNING, thread + 1) !== RUNNING) this.awaitRunning()
+  #runAlone<Result>(operation: () => Result): Result {
+    const { thread } = this
+    const words = this.#words
+    const threads = this.#threads
+    while (Atomics.compareExchange(words, STATUS, RUNNING, thread + 1) !== RUNNING) this.#awaitRunning()
     try {
       for (let other = 0; other < threads.slotsUsed; other++) {
         for (let attempt = 0; threads.activityOf(other) !== IDLE; attempt++) threads.wait(attempt)
       }
       if (Atomics.load(words, STATUS) === BROKEN) throw threadDied()
-      Atomics.store(words, slot + ACTIVITY, words[EPOCH] | WRITE)
+      Atomics.store(words, this.#slot + ACTIVITY, words[EPOCH] | WRITE)
       if (TESTING) racePoint('heap:alone')
       return operation()
     } finally {
-      Atomics.store(words, slot + ACTIVITY, IDLE)
+      Atomics.store(words, this.#slot + ACTIVITY, IDLE)
       Atomics.compareExchange(words, STATUS, thread + 1, RUNNING)
     }
   }
 
-  private awaitRunning(): void {
+  #awaitRunning(): void {
     for (let attempt = 0; ; attempt++) {
-      const status = Atomics.load(this.words, STATUS)
+      const status = Atomics.load(this.#words, STATUS)
       if (status === RUNNING) return
       if (status === BROKEN) throw threadDied()
-      this.threads.wait(attempt)
+      this.#threads.wait(attempt)
     }
   }
 
-  private full(sizeBytes: number): SkipstoneError {
-    const problem = `There is no room for ${sizeBytes} more bytes within maxBytes (${this.words.byteLength})`
+  #full(sizeBytes: number): SkipstoneError {
+    const problem = `There is no room for ${sizeBytes} more bytes within maxBytes (${this.#words.byteLength})`
     return new SkipstoneError('SKIPSTONE_MAP_FULL', `${problem}. Remove entries, or start with a larger maxBytes`)
   }
 }

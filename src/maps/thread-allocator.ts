@@ -33,62 +33,64 @@ const REPEATS_BEFORE_CACHING = 4
 const STALLS_BETWEEN_CHECKS = 8
 
 export class ThreadAllocator {
-  private readonly words: Int32Array
-  private readonly bins: Bins
-  private readonly threads: ThreadTable
-  private readonly slot: number
+  readonly #words: Int32Array
+  readonly #bins: Bins
+  readonly #threads: ThreadTable
+  readonly #slot: number
   /** How much is retired between attempts to reuse it. It also scales the cache. */
-  private readonly batchBytes: number
-  private retiredBytes = 0
-  private stalls = 0
-  private lastLargeBytes = 0
-  private largeRepeats = 0
+  readonly #batchBytes: number
+  #retiredBytes = 0
+  #stalls = 0
+  #lastLargeBytes = 0
+  #largeRepeats = 0
 
   constructor(words: Int32Array, bins: Bins, threads: ThreadTable) {
-    this.words = words
-    this.bins = bins
-    this.threads = threads
-    this.slot = slotOf(threads.thread)
-    this.batchBytes = Math.min(MAX_BATCH_BYTES, bins.capacityBytes >> 8)
+    this.#words = words
+    this.#bins = bins
+    this.#threads = threads
+    this.#slot = slotOf(threads.thread)
+    this.#batchBytes = Math.min(MAX_BATCH_BYTES, bins.capacityBytes >> 8)
   }
 
   /** Returns a block, or 0. */
   take(blockBytes: number, isHot: boolean): number {
-    if (blockBytes > MAX_CACHED_BLOCK_BYTES) return this.takeLarge(blockBytes, isHot)
-    const { words, slot } = this
+    if (blockBytes > MAX_CACHED_BLOCK_BYTES) return this.#takeLarge(blockBytes, isHot)
+    const words = this.#words
+    const slot = this.#slot
     const head = slot + CACHE + (blockBytes >> 3)
     if (words[head] === 0)
-      words[slot + CACHED_BYTES] += blockBytes * this.refill(head, blockBytes, this.batchBytes / REFILLS_PER_BATCH)
+      words[slot + CACHED_BYTES] += blockBytes * this.#refill(head, blockBytes, this.#batchBytes / REFILLS_PER_BATCH)
     if (words[head] !== 0) words[slot + CACHED_BYTES] -= blockBytes
-    return this.pop(head)
+    return this.#pop(head)
   }
 
   give(block: number): void {
-    const blockBytes = sizeOfBlock(this.words, block)
-    if (blockBytes <= MAX_CACHED_BLOCK_BYTES && this.words[this.slot + CACHED_BYTES] < 4 * this.batchBytes) {
-      this.cache(block, blockBytes)
+    const blockBytes = sizeOfBlock(this.#words, block)
+    if (blockBytes <= MAX_CACHED_BLOCK_BYTES && this.#words[this.#slot + CACHED_BYTES] < 4 * this.#batchBytes) {
+      this.#cache(block, blockBytes)
       return
     }
-    this.lockBins()
-    this.bins.give(block)
-    if (blockBytes <= MAX_CACHED_BLOCK_BYTES) this.emptyCache(this.slot)
-    this.unlockBins()
+    this.#lockBins()
+    this.#bins.give(block)
+    if (blockBytes <= MAX_CACHED_BLOCK_BYTES) this.#emptyCache(this.#slot)
+    this.#unlockBins()
   }
 
   retire(block: number): void {
-    pushBlock(this.words, this.slot + RETIRED, block)
-    this.retiredBytes += sizeOfBlock(this.words, block)
+    pushBlock(this.#words, this.#slot + RETIRED, block)
+    this.#retiredBytes += sizeOfBlock(this.#words, block)
   }
 
   get shouldCollect(): boolean {
-    return this.retiredBytes > this.batchBytes
+    return this.#retiredBytes > this.#batchBytes
   }
 
   /** Reuses what has waited long enough. Call at the very end of an operation. */
   collect(): void {
-    const { words, slot } = this
-    this.retiredBytes = 0
-    this.advanceEpoch()
+    const words = this.#words
+    const slot = this.#slot
+    this.#retiredBytes = 0
+    this.#advanceEpoch()
     // Adding nothing is a fence: the stores that unlinked the batch must be seen before its epoch is read.
     const epoch = Atomics.add(words, EPOCH, 0)
     if (words[slot + SEALED] !== 0 && (epoch - words[slot + SEALED_EPOCH]) >>> 0 < 2 * EPOCH_STEP) return
@@ -105,75 +107,75 @@ export class ThreadAllocator {
 
   /** Returns every thread's blocks to the bins. Only while the world is stopped. */
   collectFromAll(): void {
-    for (let thread = 0; thread < this.threads.slotsUsed; thread++) {
+    for (let thread = 0; thread < this.#threads.slotsUsed; thread++) {
       const slot = slotOf(thread)
-      this.bins.giveList(slot + RETIRED)
-      this.bins.giveList(slot + SEALED)
-      this.emptyCache(slot)
+      this.#bins.giveList(slot + RETIRED)
+      this.#bins.giveList(slot + SEALED)
+      this.#emptyCache(slot)
     }
   }
 
-  private advanceEpoch(): void {
-    const { words, threads } = this
-    const epoch = Atomics.load(words, EPOCH)
+  #advanceEpoch(): void {
+    const threads = this.#threads
+    const epoch = Atomics.load(this.#words, EPOCH)
     for (let thread = threads.slotsUsed - 1; thread >= 0; thread--) {
       const activity = threads.activityOf(thread)
       if (thread === threads.thread || activity === IDLE || (activity & ~ACCESS_MASK) === epoch) continue
-      if (++this.stalls % STALLS_BETWEEN_CHECKS === 0) threads.buryIfDead(thread)
+      if (++this.#stalls % STALLS_BETWEEN_CHECKS === 0) threads.buryIfDead(thread)
       return
     }
-    this.stalls = 0
-    Atomics.compareExchange(words, EPOCH, epoch, epoch + EPOCH_STEP)
+    this.#stalls = 0
+    Atomics.compareExchange(this.#words, EPOCH, epoch, epoch + EPOCH_STEP)
   }
 
   /** A size that is asked for again and again is taken a batch at a time. Nodes then share pages with their like. */
-  private takeLarge(blockBytes: number, isHot: boolean): number {
-    const head = this.slot + (isHot ? HOT_CACHE : LARGE_CACHE)
-    const spare = this.words[head]
-    if (spare === 0 || sizeOfBlock(this.words, spare) !== blockBytes) {
-      this.largeRepeats = blockBytes === this.lastLargeBytes ? this.largeRepeats + 1 : 0
-      this.lastLargeBytes = blockBytes
-      this.refill(head, blockBytes, this.largeRepeats < REPEATS_BEFORE_CACHING ? 0 : this.batchBytes)
+  #takeLarge(blockBytes: number, isHot: boolean): number {
+    const head = this.#slot + (isHot ? HOT_CACHE : LARGE_CACHE)
+    const spare = this.#words[head]
+    if (spare === 0 || sizeOfBlock(this.#words, spare) !== blockBytes) {
+      this.#largeRepeats = blockBytes === this.#lastLargeBytes ? this.#largeRepeats + 1 : 0
+      this.#lastLargeBytes = blockBytes
+      this.#refill(head, blockBytes, this.#largeRepeats < REPEATS_BEFORE_CACHING ? 0 : this.#batchBytes)
     }
-    return this.pop(head)
+    return this.#pop(head)
   }
 
   /** Replaces a list with one block, and up to `spareBytes` of others. Returns how many it could get. */
-  private refill(head: number, blockBytes: number, spareBytes: number): number {
+  #refill(head: number, blockBytes: number, spareBytes: number): number {
     // With the world stopped memory is short, and spares could be the room that the operation needs next.
-    const spares = this.words[STATUS] === RUNNING ? Math.floor(spareBytes / blockBytes) : 0
-    this.lockBins()
-    this.bins.giveList(head)
-    const count = this.bins.takeList(head, blockBytes, 1 + spares)
-    this.unlockBins()
+    const spares = this.#words[STATUS] === RUNNING ? Math.floor(spareBytes / blockBytes) : 0
+    this.#lockBins()
+    this.#bins.giveList(head)
+    const count = this.#bins.takeList(head, blockBytes, 1 + spares)
+    this.#unlockBins()
     return count
   }
 
-  private pop(head: number): number {
-    const block = this.words[head]
-    if (block !== 0) this.words[head] = this.words[(block >> 2) + LINK]
+  #pop(head: number): number {
+    const block = this.#words[head]
+    if (block !== 0) this.#words[head] = this.#words[(block >> 2) + LINK]
     return block
   }
 
-  private cache(block: number, blockBytes: number): void {
-    pushBlock(this.words, this.slot + CACHE + (blockBytes >> 3), block)
-    this.words[this.slot + CACHED_BYTES] += blockBytes
+  #cache(block: number, blockBytes: number): void {
+    pushBlock(this.#words, this.#slot + CACHE + (blockBytes >> 3), block)
+    this.#words[this.#slot + CACHED_BYTES] += blockBytes
   }
 
-  private emptyCache(slot: number): void {
-    for (let head = slot + LARGE_CACHE; head < slot + SLOT_WORDS; head++) this.bins.giveList(head)
-    this.words[slot + CACHED_BYTES] = 0
+  #emptyCache(slot: number): void {
+    for (let head = slot + LARGE_CACHE; head < slot + SLOT_WORDS; head++) this.#bins.giveList(head)
+    this.#words[slot + CACHED_BYTES] = 0
   }
 
-  private lockBins(): void {
-    const holder = this.threads.thread + 1
-    for (let attempt = 0; Atomics.compareExchange(this.words, BINS_LOCK, 0, holder) !== 0; attempt++) {
-      this.threads.wait(attempt)
+  #lockBins(): void {
+    const holder = this.#threads.thread + 1
+    for (let attempt = 0; Atomics.compareExchange(this.#words, BINS_LOCK, 0, holder) !== 0; attempt++) {
+      this.#threads.wait(attempt)
     }
   }
 
-  private unlockBins(): void {
-    Atomics.store(this.words, BINS_LOCK, 0)
+  #unlockBins(): void {
+    Atomics.store(this.#words, BINS_LOCK, 0)
   }
 }
 

@@ -57,43 +57,43 @@ interface Progress {
 
 export class ThreadTable {
   readonly thread: number
-  private readonly words: Int32Array
-  private progress: Progress | undefined
+  readonly #words: Int32Array
+  #progress: Progress | undefined
 
   /** Takes a slot for the calling thread. */
   constructor(words: Int32Array) {
-    this.words = words
-    this.thread = this.claim(VACANT) ?? this.claim(ABANDONED) ?? tooManyThreads()
+    this.#words = words
+    this.thread = this.#claim(VACANT) ?? this.#claim(ABANDONED) ?? tooManyThreads()
   }
 
   get slotsUsed(): number {
-    return Atomics.load(this.words, SLOTS_USED)
+    return Atomics.load(this.#words, SLOTS_USED)
   }
 
   leave(): void {
-    Atomics.and(this.words, slotOf(this.thread) + OWNER, ~PHASE_MASK)
+    Atomics.and(this.#words, slotOf(this.thread) + OWNER, ~PHASE_MASK)
   }
 
   activityOf(thread: number): number {
     const slot = slotOf(thread)
-    const isLive = (Atomics.load(this.words, slot + OWNER) & PHASE_MASK) === LIVE
-    return isLive ? Atomics.load(this.words, slot + ACTIVITY) : IDLE
+    const isLive = (Atomics.load(this.#words, slot + OWNER) & PHASE_MASK) === LIVE
+    return isLive ? Atomics.load(this.#words, slot + ACTIVITY) : IDLE
   }
 
   /** See `IndexHost.wait`. */
   wait(attempt: number): void {
-    if (attempt === 0) this.progress = undefined
+    if (attempt === 0) this.#progress = undefined
     if (!backOff(attempt)) return
-    const { words } = this
+    const words = this.#words
     words[slotOf(this.thread) + WAITS]++
     for (let thread = 0; thread < this.slotsUsed; thread++) this.buryIfDead(thread)
-    if (Atomics.load(words, READER_DIED) !== 0 && this.isStuck()) Atomics.store(words, STATUS, BROKEN)
+    if (Atomics.load(words, READER_DIED) !== 0 && this.#isStuck()) Atomics.store(words, STATUS, BROKEN)
     if (Atomics.load(words, STATUS) === BROKEN) throw threadDied()
   }
 
   /** Costs a system call. */
   buryIfDead(thread: number): void {
-    const { words } = this
+    const words = this.#words
     const slot = slotOf(thread)
     const owner = Atomics.load(words, slot + OWNER)
     const fd = words[slot + SIGN_FD]
@@ -107,8 +107,8 @@ export class ThreadTable {
     Atomics.compareExchange(words, slot + OWNER, owner, owner - LIVE + (access === IDLE ? VACANT : ABANDONED))
   }
 
-  private claim(phase: number): number | undefined {
-    const { words } = this
+  #claim(phase: number): number | undefined {
+    const words = this.#words
     const sign = ownLifeSign()
     for (let thread = 0; thread < MAX_THREADS; thread++) {
       this.buryIfDead(thread)
@@ -131,19 +131,19 @@ export class ThreadTable {
   }
 
   /** True once this wait has lasted long, and no live thread has been at work on one operation all that time. */
-  private isStuck(): boolean {
-    const { words, progress: before } = this
+  #isStuck(): boolean {
+    const before = this.#progress
     const atMs = performance.now()
     if (before !== undefined && atMs - before.atMs < LOOK_INTERVAL_MS) return false
     const threads = Array.from({ length: this.slotsUsed }, (_, thread) => thread)
-    const operations = threads.map((thread) => Atomics.load(words, slotOf(thread) + OPERATIONS))
-    const waits = threads.map((thread) => Atomics.load(words, slotOf(thread) + WAITS))
+    const operations = threads.map((thread) => Atomics.load(this.#words, slotOf(thread) + OPERATIONS))
+    const waits = threads.map((thread) => Atomics.load(this.#words, slotOf(thread) + WAITS))
     const isInSameOperation = (thread: number) => operations[thread] === before?.operations[thread]
     const isAtWork = (thread: number) =>
       this.activityOf(thread) !== IDLE && isInSameOperation(thread) && waits[thread] === before?.waits[thread]
     const isVain = before !== undefined && isInSameOperation(this.thread) && !threads.some(isAtWork)
-    this.progress = { atMs, operations, waits, vainLooks: isVain ? before.vainLooks + 1 : 0 }
-    return this.progress.vainLooks >= LOOKS_UNTIL_STUCK
+    this.#progress = { atMs, operations, waits, vainLooks: isVain ? before.vainLooks + 1 : 0 }
+    return this.#progress.vainLooks >= LOOKS_UNTIL_STUCK
   }
 }
 

@@ -69,129 +69,131 @@ export function withAtomicRanges(structure: Structure): Pick<Structure<RangedInd
 }
 
 class RangeGate implements RangedIndex {
-  private readonly index: OrderedIndex
-  private readonly host: IndexHost
-  private readonly words: Int32Array
+  readonly #index: OrderedIndex
+  readonly #host: IndexHost
+  readonly #words: Int32Array
   /** Word indexes. */
-  private readonly gate: number
-  private readonly row: number
-  private readonly walker: IndexCursor
-  private readonly scratch = new Slice()
-  private serial = 0
+  readonly #gate: number
+  readonly #row: number
+  readonly #walker: IndexCursor
+  readonly #scratch = new Slice()
+  #serial = 0
 
   constructor(index: OrderedIndex, host: IndexHost, address: number) {
-    this.index = index
-    this.host = host
-    this.words = host.region.words
-    this.gate = address >> 2
-    this.row = this.rowOf(host.thread)
-    this.walker = index.cursor()
+    this.#index = index
+    this.#host = host
+    this.#words = host.region.words
+    this.#gate = address >> 2
+    this.#row = this.#rowOf(host.thread)
+    this.#walker = index.cursor()
     for (let threads = 0; threads <= host.thread; ) {
-      threads = Atomics.compareExchange(this.words, this.gate + THREADS, threads, host.thread + 1)
+      threads = Atomics.compareExchange(this.#words, this.#gate + THREADS, threads, host.thread + 1)
     }
     // The last thread with this number may have died reading.
-    this.withdraw(this.row, Atomics.load(this.words, this.row + CLAIM))
+    this.#withdraw(this.#row, Atomics.load(this.#words, this.#row + CLAIM))
   }
 
   lookup(key: Slice): Reference {
     for (;;) {
       const version = this.settledVersion()
-      const value = this.index.lookup(key)
+      const value = this.#index.lookup(key)
       if (this.isStill(version)) return value
     }
   }
 
   insert(key: Slice, value: Reference): Reference {
-    this.beginWrite(key, key)
+    this.#beginWrite(key, key)
     try {
-      return this.index.insert(key, value)
+      return this.#index.insert(key, value)
     } finally {
-      this.endWrite()
+      this.#endWrite()
     }
   }
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
-    this.beginWrite(key, key)
+    this.#beginWrite(key, key)
     try {
-      return this.index.replace(key, expected, value)
+      return this.#index.replace(key, expected, value)
     } finally {
-      this.endWrite()
+      this.#endWrite()
     }
   }
 
   remove(key: Slice): Reference {
-    this.beginWrite(key, key)
+    this.#beginWrite(key, key)
     try {
-      return this.index.remove(key)
+      return this.#index.remove(key)
     } finally {
-      this.endWrite()
+      this.#endWrite()
     }
   }
 
   cursor(): IndexCursor {
-    return new GatedCursor(this, this.index.cursor())
+    return new GatedCursor(this, this.#index.cursor())
   }
 
   detach(): void {
-    this.index.detach()
+    this.#index.detach()
   }
 
   reclaim(): void {
-    this.index.reclaim?.()
+    this.#index.reclaim?.()
   }
 
   check(): number {
-    return this.index.check()
+    return this.#index.check()
   }
 
   range(range: IndexRange): RangeEntries {
     for (let patience = FIRST_PATIENCE; ; patience = Math.min(patience + 1, MAX_PATIENCE)) {
-      const claim = this.claim(range, patience)
-      const entries = this.collect(range)
-      if (this.withdraw(this.row, claim)) return entries
+      const claim = this.#claim(range, patience)
+      const entries = this.#collect(range)
+      if (this.#withdraw(this.#row, claim)) return entries
     }
   }
 
   updateRange(range: IndexRange, update: (entries: RangeEntries) => readonly Reference[]): void {
-    const { words, gate } = this
+    const words = this.#words
+    const gate = this.#gate
     for (let turn = 0; turn < COURTESY_TURNS && Atomics.load(words, gate + BLOCKED) !== 0; turn++) backOff(turn)
-    for (let attempt = 0; Atomics.compareExchange(words, gate + UPDATER, 0, 1) !== 0; attempt++) this.host.wait(attempt)
-    const claim = this.claim(range, UNLIMITED_PATIENCE)
+    for (let attempt = 0; Atomics.compareExchange(words, gate + UPDATER, 0, 1) !== 0; attempt++)
+      this.#host.wait(attempt)
+    const claim = this.#claim(range, UNLIMITED_PATIENCE)
     try {
-      const entries = this.collect(range)
-      this.store(range, entries, update(entries))
+      const entries = this.#collect(range)
+      this.#store(range, entries, update(entries))
     } finally {
-      this.withdraw(this.row, claim)
+      this.#withdraw(this.#row, claim)
       Atomics.store(words, gate + UPDATER, 0)
     }
   }
 
   settledVersion(): number {
     for (let attempt = 0; ; attempt++) {
-      const version = Atomics.load(this.words, this.gate + VERSION)
+      const version = Atomics.load(this.#words, this.#gate + VERSION)
       if ((version & 1) === 0) return version
-      this.host.wait(attempt)
+      this.#host.wait(attempt)
     }
   }
 
   isStill(version: number): boolean {
-    return validatingLoad(this.words, this.gate + VERSION) === version
+    return validatingLoad(this.#words, this.#gate + VERSION) === version
   }
 
-  private store(range: IndexRange, { keys, values }: RangeEntries, updated: readonly Reference[]): void {
-    this.beginWrite(range.lower, range.upper)
-    Atomics.add(this.words, this.gate + VERSION, 1)
+  #store(range: IndexRange, { keys, values }: RangeEntries, updated: readonly Reference[]): void {
+    this.#beginWrite(range.lower, range.upper)
+    Atomics.add(this.#words, this.#gate + VERSION, 1)
     for (let at = 0; at < keys.length; at++) {
-      this.index.replace(sliceStoredKey(this.scratch, this.host.region, keys[at]), values[at], updated[at])
+      this.#index.replace(sliceStoredKey(this.#scratch, this.#host.region, keys[at]), values[at], updated[at])
       if (TESTING) racePoint('range-gate:mid-update')
     }
-    Atomics.add(this.words, this.gate + VERSION, 1)
-    this.endWrite()
+    Atomics.add(this.#words, this.#gate + VERSION, 1)
+    this.#endWrite()
   }
 
-  private collect({ lower, upper, reverse, limit }: IndexRange): RangeEntries {
-    const { walker } = this
-    const { view } = this.host.region
+  #collect({ lower, upper, reverse, limit }: IndexRange): RangeEntries {
+    const walker = this.#walker
+    const { view } = this.#host.region
     const entries: RangeEntries = { keys: [], values: [] }
     let found = reverse ? walker.seekBackward(upper) : walker.seekForward(lower)
     if (found && reverse && upper !== undefined && compareToStored(upper, view, walker.key) === 0) {
@@ -207,70 +209,71 @@ class RangeGate implements RangedIndex {
     return entries
   }
 
-  private claim(range: IndexRange, patience: number): number {
-    const { words, gate, row } = this
-    this.serial = (this.serial + PATIENCE_MASK + 1) | 0
-    const claim = this.serial | patience
-    publishBounds(this.host.region, row << 2, range.lower, range.upper)
+  #claim(range: IndexRange, patience: number): number {
+    const words = this.#words
+    const gate = this.#gate
+    this.#serial = (this.#serial + PATIENCE_MASK + 1) | 0
+    const claim = this.#serial | patience
+    publishBounds(this.#host.region, this.#row << 2, range.lower, range.upper)
     Atomics.add(words, gate + CLAIMS, 1)
-    Atomics.store(words, row + CLAIM, claim)
+    Atomics.store(words, this.#row + CLAIM, claim)
     for (let thread = Atomics.load(words, gate + THREADS) - 1; thread >= 0; thread--) {
-      const counter = this.rowOf(thread) + WRITES
+      const counter = this.#rowOf(thread) + WRITES
       const writes = Atomics.load(words, counter)
-      for (let attempt = 0; writes & 1 && Atomics.load(words, counter) === writes; attempt++) this.host.wait(attempt)
+      for (let attempt = 0; writes & 1 && Atomics.load(words, counter) === writes; attempt++) this.#host.wait(attempt)
     }
     return claim
   }
 
   /** False if the claim was gone already. */
-  private withdraw(row: number, claim: number): boolean {
-    if (claim === 0 || Atomics.compareExchange(this.words, row + CLAIM, claim, 0) !== claim) return false
-    Atomics.sub(this.words, this.gate + CLAIMS, 1)
+  #withdraw(row: number, claim: number): boolean {
+    if (claim === 0 || Atomics.compareExchange(this.#words, row + CLAIM, claim, 0) !== claim) return false
+    Atomics.sub(this.#words, this.#gate + CLAIMS, 1)
     return true
   }
 
-  private beginWrite(first: Slice | undefined, last: Slice | undefined): void {
-    Atomics.add(this.words, this.row + WRITES, 1)
-    if (Atomics.load(this.words, this.gate + CLAIMS) !== 0) this.passClaims(first, last)
+  #beginWrite(first: Slice | undefined, last: Slice | undefined): void {
+    Atomics.add(this.#words, this.#row + WRITES, 1)
+    if (Atomics.load(this.#words, this.#gate + CLAIMS) !== 0) this.#passClaims(first, last)
   }
 
-  private endWrite(): void {
-    Atomics.add(this.words, this.row + WRITES, 1)
+  #endWrite(): void {
+    Atomics.add(this.#words, this.#row + WRITES, 1)
   }
 
-  private passClaims(first: Slice | undefined, last: Slice | undefined): void {
-    const { words, gate } = this
+  #passClaims(first: Slice | undefined, last: Slice | undefined): void {
+    const words = this.#words
     // Counted across claims, so that a stream of readers cannot keep a writer out for ever.
     let turns = 0
-    for (let thread = 0; thread < Atomics.load(words, gate + THREADS); thread++) {
-      const row = this.rowOf(thread)
+    for (let thread = 0; thread < Atomics.load(words, this.#gate + THREADS); thread++) {
+      const row = this.#rowOf(thread)
       const claim = Atomics.load(words, row + CLAIM)
       // Torn bounds belong to a later claim, which will wait for this write.
-      if (claim === 0 || row === this.row || !boundsOverlap(this.host.region, row << 2, first, last)) continue
-      this.endWrite()
-      turns = this.outwait(row, claim, turns)
-      Atomics.add(words, this.row + WRITES, 1)
+      if (claim === 0 || row === this.#row || !boundsOverlap(this.#host.region, row << 2, first, last)) continue
+      this.#endWrite()
+      turns = this.#outwait(row, claim, turns)
+      Atomics.add(words, this.#row + WRITES, 1)
       thread = -1
     }
   }
 
-  private outwait(row: number, claim: number, turnsSoFar: number): number {
-    const { words, gate } = this
+  #outwait(row: number, claim: number, turnsSoFar: number): number {
+    const words = this.#words
     const patience = claim & PATIENCE_MASK
     let turns = turnsSoFar
-    Atomics.add(words, gate + BLOCKED, 1)
+    Atomics.add(words, this.#gate + BLOCKED, 1)
     for (let attempt = 0; Atomics.load(words, row + CLAIM) === claim; attempt++) {
       if (TESTING) racePoint('range-gate:outwaiting')
-      if (patience === UNLIMITED_PATIENCE) this.host.wait(attempt)
+      if (patience === UNLIMITED_PATIENCE) this.#host.wait(attempt)
       else if (turns < 1 << patience) backOff(turns++)
-      else this.withdraw(row, claim)
+      else this.#withdraw(row, claim)
     }
-    Atomics.sub(words, gate + BLOCKED, 1)
+    Atomics.sub(words, this.#gate + BLOCKED, 1)
     return turns
   }
 
-  private rowOf(thread: number): number {
-    return this.gate + ((ROWS_OFFSET_BYTES + thread * ROW_BYTES) >> 2)
+  #rowOf(thread: number): number {
+    return this.#gate + ((ROWS_OFFSET_BYTES + thread * ROW_BYTES) >> 2)
   }
 }
 
@@ -278,41 +281,41 @@ class RangeGate implements RangedIndex {
 class GatedCursor implements IndexCursor {
   key = 0 as StoredKey
   value = ABSENT
-  private readonly gate: RangeGate
-  private readonly inner: IndexCursor
+  readonly #gate: RangeGate
+  readonly #inner: IndexCursor
 
   constructor(gate: RangeGate, inner: IndexCursor) {
-    this.gate = gate
-    this.inner = inner
+    this.#gate = gate
+    this.#inner = inner
   }
 
   seekForward(target: Slice | undefined): boolean {
-    return this.seek(target, false)
+    return this.#seek(target, false)
   }
 
   seekBackward(target: Slice | undefined): boolean {
-    return this.seek(target, true)
+    return this.#seek(target, true)
   }
 
   next(): boolean {
-    return this.inner.next() && this.load()
+    return this.#inner.next() && this.#load()
   }
 
   previous(): boolean {
-    return this.inner.previous() && this.load()
+    return this.#inner.previous() && this.#load()
   }
 
-  private seek(target: Slice | undefined, backward: boolean): boolean {
+  #seek(target: Slice | undefined, backward: boolean): boolean {
     for (;;) {
-      const version = this.gate.settledVersion()
-      const found = (backward ? this.inner.seekBackward(target) : this.inner.seekForward(target)) && this.load()
-      if (this.gate.isStill(version)) return found
+      const version = this.#gate.settledVersion()
+      const found = (backward ? this.#inner.seekBackward(target) : this.#inner.seekForward(target)) && this.#load()
+      if (this.#gate.isStill(version)) return found
     }
   }
 
-  private load(): true {
-    this.key = this.inner.key
-    this.value = this.inner.value
+  #load(): true {
+    this.key = this.#inner.key
+    this.value = this.#inner.value
     return true
   }
 }

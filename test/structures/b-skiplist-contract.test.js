@@ -11,7 +11,7 @@ describeMutants('b-skiplist', [
   {
     without: "a reader's validation of its leaf",
     file: 'b-skiplist/finger.js',
-    find: 'validatingLoad(this.words, this.node + VERSION) === this.version',
+    find: 'validatingLoad(this.#words, this.node + VERSION) === this.version',
     replace: 'true',
     tuning: { nodeCapacity: 8 },
     removable: false,

@@ -47,6 +47,8 @@ function indexRange({ lower, upper, reverse = false, limit = Number.POSITIVE_INF
 export class Client {
   constructor(host, structure, root) {
     this.host = host
+    /** The index of the first word of the structure's own root, which a map keeps behind that of its ranges. */
+    this.indexRoot = (host instanceof SharedHeap ? host.region.words[root >> 2] : root) >> 2
     this.index = host.run(WRITE, () => structure.attach(host, root))
     this.cursor = this.index.cursor()
     host.reclaimer = this.index

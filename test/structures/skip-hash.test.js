@@ -1,5 +1,6 @@
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { CLOCK, PREVIOUS } from '../../build/structures/skip-hash/layout.js'
+import { Skiplist } from '../../build/structures/skip-hash/skiplist.js'
 import { describeMutants, describeStructure } from './contract.js'
 import { numberedKey } from './keys.js'
 import { entryOf, interleave, numbersBelow, threeHandles } from './skip-interleaving.js'
@@ -24,8 +25,11 @@ const handles = (options) => threeHandles('skip-hash', options)
 const EVENS = numbersBelow(50).map((number) => 2 * number)
 const once = (step) => (visit) => visit === 1 && step()
 
+const listOf = (client) => new Skiplist(client.host, client.indexRoot)
+
 /** How many nodes are in the skiplist, removed ones included. */
-function stitchedCount({ index: { list } }) {
+function stitchedCount(client) {
+  const list = listOf(client)
   let count = 0
   for (let node = list.neighbour(list.head, false); node !== list.tail; node = list.neighbour(node, false)) count++
   return count
@@ -34,7 +38,8 @@ function stitchedCount({ index: { list } }) {
 describe('skip-hash', () => {
   test('finds, replaces and removes a key without searching the skiplist', async () => {
     const [map] = await handles({ numbers: EVENS })
-    map.index.list.search = () => expect.fail('searched')
+    const search = vi.spyOn(Skiplist.prototype, 'search').mockImplementation(() => expect.fail('searched'))
+    onTestFinished(() => search.mockRestore())
     expect(map.lookup(numberedKey(10))).toBe(44)
     expect(map.lookup(numberedKey(11))).toBe(0)
     expect(map.insert(numberedKey(10), 4)).toBe(44)
@@ -122,7 +127,7 @@ describe('skip-hash', () => {
     const [map, writer] = await handles({ numbers: [0] })
     // Each try acquires the head and then the one node; the fourth seizes the node.
     const { result, visits } = interleave(() => map.updateRange({}, () => [8]), {
-      acquiring: () => map.index.transaction.orecCount === 0 && writer.replace(numberedKey(0), 4, 4),
+      acquiring: (visit) => visit % 2 === 1 && writer.replace(numberedKey(0), 4, 4),
     })
     expect(result).toEqual([entryOf(0)])
     expect(visits.acquiring).toBe(3 * 2 + 1)
@@ -133,7 +138,7 @@ describe('skip-hash', () => {
     const [reader, writer] = await handles({ numbers: EVENS })
     const { words } = reader.host.region
     for (let eighths = 1, value = 4; eighths <= 17; eighths++, value += 4) {
-      words[reader.index.root + CLOCK] += 2 ** 29
+      words[reader.indexRoot + CLOCK] += 2 ** 29
       const { result, visits } = interleave(() => reader.lookup(numberedKey(0)), {
         validating: once(() => writer.replace(numberedKey(0), value, value + 4)),
       })
@@ -143,15 +148,15 @@ describe('skip-hash', () => {
     }
   })
 
-  test('as a memtable, passes the point where a thread can be killed, and has no coordinator', async () => {
+  test('as a memtable, passes the point where a thread can be killed, and has no ranges', async () => {
     const [memtable] = await handles({ removable: false })
     expect(interleave(() => memtable.insert(...entryOf(1))).visits.locked).toBe(1)
-    expect(memtable.index.coordinator).toBeUndefined()
+    expect(() => memtable.range({})).toThrow('only a removable index')
   })
 
   test('check() notices a wrong link', async () => {
     const [map] = await handles({ numbers: EVENS })
-    const { head, tail } = map.index.list
+    const { head, tail } = listOf(map)
     map.host.region.words[tail + PREVIOUS] = head
     expect(() => map.check()).toThrow('links back mirror links forward')
   })

@@ -1,6 +1,7 @@
 import { describe, expect, test, vi } from 'vitest'
 import { headNode, LOCK, NEXT, SIZE } from '../../build/structures/skip-vector/layout.js'
 import { ORPHAN } from '../../build/structures/skip-vector/sequence-lock.js'
+import { Traversal } from '../../build/structures/skip-vector/traversal.js'
 import { describeMutants, describeStructure } from './contract.js'
 import { numberedKey } from './keys.js'
 import { entryOf, interleave, numbersBelow, threeHandles } from './skip-interleaving.js'
@@ -24,10 +25,10 @@ describeMutants('skip-vector', [
 const handles = (options) => threeHandles('skip-vector', options)
 
 /** The size of each data node, in brackets for an orphan. */
-function dataLayer({ host, index }) {
+function dataLayer({ host, indexRoot }) {
   const { words } = host.region
   const sizes = []
-  for (let node = headNode(words, index.root, 0); node !== 0; node = words[node + NEXT]) {
+  for (let node = headNode(words, indexRoot, 0); node !== 0; node = words[node + NEXT]) {
     sizes.push(words[node + LOCK] & ORPHAN ? `(${words[node + SIZE]})` : words[node + SIZE])
   }
   return sizes.join(' ')
@@ -79,11 +80,11 @@ describe('skip-vector', () => {
     const [writer, reader] = await handles({ tuning: FLAT, numbers: numbersBelow(200) })
     const free = vi.spyOn(writer.host, 'free')
     const freedNodes = () => free.mock.calls.map(([address]) => address >> 2)
-    let readNode
+    const { words } = reader.host.region
+    const readNode = words[headNode(words, reader.indexRoot, 0) + NEXT]
     const { result } = interleave(() => reader.lookup(numberedKey(5)), {
       searched(visit) {
         if (visit !== 2) return
-        readNode = reader.index.traversal.node
         for (const number of numbersBelow(100)) writer.remove(numberedKey(number))
         expect(freedNodes().length).toBeGreaterThan(8)
         expect(freedNodes()).not.toContain(readNode)
@@ -112,8 +113,8 @@ describe('skip-vector', () => {
   test.each([true, false])('survives any rubbish in a node that changes under it (sorted: %s)', async (sortedData) => {
     const [map] = await handles({ tuning: { ...FLAT, sortedData }, numbers: numbersBelow(6) })
     const { words } = map.host.region
-    const { data } = map.index.traversal
-    const node = headNode(words, map.index.root, 0)
+    const { data } = new Traversal(map.host, map.indexRoot)
+    const node = headNode(words, map.indexRoot, 0)
     const keyWords = numbersBelow(6).map((slot) => data.valueWord(node, slot) - 1)
     const keys = keyWords.map((word) => words[word])
     for (const rubbish of [-1, 2 ** 31 - 1, words.byteLength - 2, words.byteLength - 6]) {
@@ -135,13 +136,13 @@ describe('skip-vector', () => {
     const { visits } = interleave(() => numbersBelow(100).map((number) => memtable.insert(...entryOf(number))))
     expect(visits.locked).toBeGreaterThanOrEqual(100)
     expect(visits['mid-split']).toBeGreaterThan(0)
-    expect(memtable.index.traversal.hazards).toBeUndefined()
+    expect(new Traversal(memtable.host, memtable.indexRoot).hazards).toBeUndefined()
   })
 
   test('check() notices a node that has lost its parent', async () => {
     const [map] = await handles({ tuning: FLAT, numbers: numbersBelow(8) })
     const { words } = map.host.region
-    words[words[headNode(words, map.index.root, 0) + NEXT] + LOCK] &= ~ORPHAN
+    words[words[headNode(words, map.indexRoot, 0) + NEXT] + LOCK] &= ~ORPHAN
     expect(() => map.check()).toThrow('its own entry in the layer above')
   })
 

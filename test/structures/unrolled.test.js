@@ -35,7 +35,7 @@ describeMutants('unrolled', [
   {
     without: 'the check that a locked node is still in the list',
     file: 'unrolled/unrolled-skiplist.js',
-    find: 'if (this.words[node + MARKED] === 0) return node',
+    find: 'if (this.#words[node + MARKED] === 0) return node',
     replace: 'return node',
     tuning,
     removable: false,
@@ -50,8 +50,8 @@ describeMutants('unrolled', [
   {
     without: "the range gate's check that a claim still stands",
     file: 'range-gate.js',
-    find: 'if (this.withdraw(this.row, claim)) return entries',
-    replace: 'this.withdraw(this.row, claim); return entries',
+    find: 'if (this.#withdraw(this.#row, claim)) return entries',
+    replace: 'this.#withdraw(this.#row, claim); return entries',
     tuning,
   },
   {

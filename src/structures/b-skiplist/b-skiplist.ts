@@ -49,94 +49,93 @@ import { Towers } from './towers.js'
 import { unlockChanged } from './version-lock.js'
 
 export class BSkiplist implements OrderedIndex, AtomicRanges {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly root: number
-  private readonly nodes: NodeReader
-  private readonly writer: NodeWriter
-  private readonly finger: Finger
-  private readonly towers: Towers
-  private ranges: LeafRanges | undefined = undefined
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #root: number
+  readonly #nodes: NodeReader
+  readonly #writer: NodeWriter
+  readonly #finger: Finger
+  readonly #towers: Towers
+  #ranges: LeafRanges | undefined = undefined
 
   constructor(host: IndexHost, rootAddress: number) {
     const { words } = host.region
     const root = rootAddress >> 2
-    this.host = host
-    this.words = words
-    this.root = root
-    this.nodes = new NodeReader(host.region, words[root + CAPACITY])
-    this.writer = new NodeWriter(host.region, this.nodes)
-    this.finger = new Finger(host, this.nodes, root)
-    this.towers = new Towers(host, this.nodes, this.writer, this.finger, root)
+    this.#host = host
+    this.#words = words
+    this.#root = root
+    this.#nodes = new NodeReader(host.region, words[root + CAPACITY])
+    this.#writer = new NodeWriter(host.region, this.#nodes)
+    this.#finger = new Finger(host, this.#nodes, root)
+    this.#towers = new Towers(host, this.#nodes, this.#writer, this.#finger, root)
   }
 
   lookup(key: Slice): Reference {
-    if (this.words[this.root + LEVELS_IN_USE] === 0) return ABSENT
-    const { finger } = this
+    if (this.#words[this.#root + LEVELS_IN_USE] === 0) return ABSENT
     for (let attempt = 0; ; attempt++) {
-      const value = this.peek(key)
-      if (finger.isValid()) return value
-      this.host.wait(attempt)
+      const value = this.#peek(key)
+      if (this.#finger.isValid()) return value
+      this.#host.wait(attempt)
     }
   }
 
   insert(key: Slice, value: Reference): Reference {
-    const { finger } = this
     for (let attempt = 0; ; attempt++) {
-      const present = this.peek(key)
+      const present = this.#peek(key)
       if (present !== ABSENT) {
-        if (finger.isValid()) return present
-      } else if (this.towers.tryInsert(key, value)) {
+        if (this.#finger.isValid()) return present
+      } else if (this.#towers.tryInsert(key, value)) {
         return ABSENT
       }
-      this.host.wait(attempt)
+      this.#host.wait(attempt)
     }
   }
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
-    const { finger } = this
+    const finger = this.#finger
     for (let attempt = 0; ; attempt++) {
-      if (this.peek(key) !== expected || !finger.exact) {
+      if (this.#peek(key) !== expected || !finger.exact) {
         if (finger.isValid()) return false
       } else if (finger.tryLock()) {
-        this.writer.setValue(finger.node, finger.rank - 1, value)
-        unlockChanged(this.words, finger.node)
+        this.#writer.setValue(finger.node, finger.rank - 1, value)
+        unlockChanged(this.#words, finger.node)
         return true
       }
-      this.host.wait(attempt)
+      this.#host.wait(attempt)
     }
   }
 
   remove(key: Slice): Reference {
-    assert(this.words[this.root + REMOVABLE] !== 0, 'only a removable index removes')
-    const { finger, nodes } = this
+    assert(this.#words[this.#root + REMOVABLE] !== 0, 'only a removable index removes')
+    const finger = this.#finger
+    const nodes = this.#nodes
     for (let attempt = 0; ; attempt++) {
-      const value = this.peek(key)
+      const value = this.#peek(key)
       if (value === ABSENT) {
         if (finger.isValid()) return ABSENT
       } else if (finger.rank === 1 && !nodes.isLeftmost(finger.node)) {
-        return this.towers.remove(key)
+        return this.#towers.remove(key)
       } else if (finger.tryLock()) {
         const stored = nodes.key(finger.node, finger.rank - 1)
-        this.writer.remove(finger.node, finger.rank - 1)
-        unlockChanged(this.words, finger.node)
-        this.host.retireKey(stored)
+        this.#writer.remove(finger.node, finger.rank - 1)
+        unlockChanged(this.#words, finger.node)
+        this.#host.retireKey(stored)
         return value
       }
-      this.host.wait(attempt)
+      this.#host.wait(attempt)
     }
   }
 
   cursor(): IndexCursor {
-    return new BSkiplistCursor(this.host, this.nodes, this.root)
+    return new BSkiplistCursor(this.#host, this.#nodes, this.#root)
   }
 
   range(range: IndexRange): RangeEntries {
-    return this.leafRanges().read(range)
+    return this.#leafRanges().read(range)
   }
 
   updateRange(range: IndexRange, update: (entries: RangeEntries) => readonly Reference[]): void {
-    this.leafRanges().update(range, update)
+    this.#leafRanges().update(range, update)
   }
 
   detach(): void {
@@ -144,18 +143,18 @@ export class BSkiplist implements OrderedIndex, AtomicRanges {
   }
 
   check(): number {
-    return checkLevels(this.host.region, this.nodes, this.root, (key) => this.towers.heightOf(key))
+    return checkLevels(this.#host.region, this.#nodes, this.#root, (key) => this.#towers.heightOf(key))
   }
 
-  private leafRanges(): LeafRanges {
-    this.ranges ??= new LeafRanges(this.host, this.nodes, this.writer, this.root)
-    return this.ranges
+  #leafRanges(): LeafRanges {
+    this.#ranges ??= new LeafRanges(this.#host, this.#nodes, this.#writer, this.#root)
+    return this.#ranges
   }
 
   /** Points the finger at the key's leaf, and returns its value there, not yet validated. */
-  private peek(key: Slice): Reference {
-    const { finger } = this
+  #peek(key: Slice): Reference {
+    const finger = this.#finger
     finger.locate(0, key, AT_OR_BEFORE)
-    return finger.exact ? this.nodes.value(finger.node, finger.rank - 1) : ABSENT
+    return finger.exact ? this.#nodes.value(finger.node, finger.rank - 1) : ABSENT
   }
 }

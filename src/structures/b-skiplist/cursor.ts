@@ -17,65 +17,66 @@ export class BSkiplistCursor implements IndexCursor {
   key = 0 as StoredKey
   value = ABSENT
 
-  private readonly host: IndexHost
-  private readonly nodes: NodeReader
-  private readonly finger: Finger
-  private readonly keySlice = new Slice()
-  private slot = 0
-  private atEnd = false
+  readonly #host: IndexHost
+  readonly #nodes: NodeReader
+  readonly #finger: Finger
+  readonly #keySlice = new Slice()
+  #slot = 0
+  #atEnd = false
 
   constructor(host: IndexHost, nodes: NodeReader, root: number) {
-    this.host = host
-    this.nodes = nodes
-    this.finger = new Finger(host, nodes, root)
+    this.#host = host
+    this.#nodes = nodes
+    this.#finger = new Finger(host, nodes, root)
   }
 
   seekForward(target: Slice | undefined): boolean {
-    return this.seekAfter(target ?? LEAST_KEY, true)
+    return this.#seekAfter(target ?? LEAST_KEY, true)
   }
 
   seekBackward(target: Slice | undefined): boolean {
-    return this.seekBefore(target, AT_OR_BEFORE)
+    return this.#seekBefore(target, AT_OR_BEFORE)
   }
 
   next(): boolean {
-    return this.tryForward(this.slot + 1) ? !this.atEnd : this.seekAfter(this.currentKey(), false)
+    return this.#tryForward(this.#slot + 1) ? !this.#atEnd : this.#seekAfter(this.#currentKey(), false)
   }
 
   previous(): boolean {
-    return (this.slot > 0 && this.tryRead(this.slot - 1)) || this.seekBefore(this.currentKey(), BEFORE)
+    return (this.#slot > 0 && this.#tryRead(this.#slot - 1)) || this.#seekBefore(this.#currentKey(), BEFORE)
   }
 
-  private currentKey(): Slice {
-    return sliceStoredKey(this.keySlice, this.host.region, this.key)
+  #currentKey(): Slice {
+    return sliceStoredKey(this.#keySlice, this.#host.region, this.key)
   }
 
-  private seekAfter(target: Slice, inclusive: boolean): boolean {
-    const { finger } = this
+  #seekAfter(target: Slice, inclusive: boolean): boolean {
+    const finger = this.#finger
     for (let attempt = 0; ; attempt++) {
       finger.locate(0, target, AT_OR_BEFORE)
-      if (this.tryForward(inclusive && finger.exact ? finger.rank - 1 : finger.rank)) return !this.atEnd
-      this.host.wait(attempt)
+      if (this.#tryForward(inclusive && finger.exact ? finger.rank - 1 : finger.rank)) return !this.#atEnd
+      this.#host.wait(attempt)
     }
   }
 
-  private seekBefore(target: Slice | undefined, tie: Tie): boolean {
-    const { finger } = this
+  #seekBefore(target: Slice | undefined, tie: Tie): boolean {
+    const finger = this.#finger
     for (let attempt = 0; ; attempt++) {
       finger.locate(0, target, tie)
-      if (finger.rank > 0 ? this.tryRead(finger.rank - 1) : finger.isValid()) return finger.rank > 0
-      this.host.wait(attempt)
+      if (finger.rank > 0 ? this.#tryRead(finger.rank - 1) : finger.isValid()) return finger.rank > 0
+      this.#host.wait(attempt)
     }
   }
 
   /** Moves to `slot`, which may be just past the leaf's last, or sets `atEnd`. False if a writer got in the way. */
-  private tryForward(slot: number): boolean {
-    const { nodes, finger } = this
-    this.atEnd = false
-    if (slot < nodes.count(finger.node)) return this.tryRead(slot)
+  #tryForward(slot: number): boolean {
+    const nodes = this.#nodes
+    const finger = this.#finger
+    this.#atEnd = false
+    if (slot < nodes.count(finger.node)) return this.#tryRead(slot)
     const next = nodes.next(finger.node)
     if (next === NO_NODE) {
-      this.atEnd = true
+      this.#atEnd = true
       return finger.isValid()
     }
     if (TESTING) racePoint('b-skiplist:between-leaves')
@@ -87,18 +88,18 @@ export class BSkiplistCursor implements IndexCursor {
     if (validatingLoad(nodes.words, next + VERSION) !== version) return false
     finger.node = next
     finger.version = version
-    return this.moveTo(0, key, value)
+    return this.#moveTo(0, key, value)
   }
 
-  private tryRead(slot: number): boolean {
-    const { nodes, finger } = this
-    const key = nodes.key(finger.node, slot)
-    const value = nodes.value(finger.node, slot)
-    return finger.isValid() && this.moveTo(slot, key, value)
+  #tryRead(slot: number): boolean {
+    const finger = this.#finger
+    const key = this.#nodes.key(finger.node, slot)
+    const value = this.#nodes.value(finger.node, slot)
+    return finger.isValid() && this.#moveTo(slot, key, value)
   }
 
-  private moveTo(slot: number, key: StoredKey, value: Reference): true {
-    this.slot = slot
+  #moveTo(slot: number, key: StoredKey, value: Reference): true {
+    this.#slot = slot
     this.key = key
     this.value = value
     return true

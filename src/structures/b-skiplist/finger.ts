@@ -30,25 +30,25 @@ export class Finger {
   /** Whether the last of them is the target. */
   exact = false
 
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly nodes: NodeReader
-  private readonly root: number
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #nodes: NodeReader
+  readonly #root: number
   /** Ten cache lines hold all that is in use of a typical node. Smaller nodes are not worth asking for. */
-  private readonly prefetches: boolean
+  readonly #prefetches: boolean
 
   constructor(host: IndexHost, nodes: NodeReader, root: number) {
-    this.host = host
-    this.words = nodes.words
-    this.nodes = nodes
-    this.root = root
-    this.prefetches = nodeBytes(nodes.capacity) >= TEN_LINES_BYTES
+    this.#host = host
+    this.#words = nodes.words
+    this.#nodes = nodes
+    this.#root = root
+    this.#prefetches = nodeBytes(nodes.capacity) >= TEN_LINES_BYTES
   }
 
   /** An undefined target lies after every key. */
   locate(level: number, target: Slice | undefined, tie: Tie): void {
-    for (let attempt = 0; !this.settle(this.descend(level, target, tie), target, tie); attempt++) {
-      this.host.wait(attempt)
+    for (let attempt = 0; !this.#settle(this.#descend(level, target, tie), target, tie); attempt++) {
+      this.#host.wait(attempt)
     }
   }
 
@@ -57,35 +57,37 @@ export class Finger {
     for (let attempt = 0; ; attempt++) {
       this.locate(level, target, tie)
       if (this.tryLock()) return this.node
-      this.host.wait(attempt)
+      this.#host.wait(attempt)
     }
   }
 
   /** As `lock` on `level`, when the finger has just locked the node above. It goes on from there if it can. */
   lockBelow(level: number, target: Slice): Node {
-    const child = this.rank === 0 ? NO_NODE : this.nodes.child(this.node, this.rank - 1)
-    return this.settle(child, target, AT_OR_BEFORE) && this.tryLock()
+    const child = this.rank === 0 ? NO_NODE : this.#nodes.child(this.node, this.rank - 1)
+    return this.#settle(child, target, AT_OR_BEFORE) && this.tryLock()
       ? this.node
       : this.lock(level, target, AT_OR_BEFORE)
   }
 
   isValid(): boolean {
     if (TESTING) racePoint('b-skiplist:before-validate')
-    return validatingLoad(this.words, this.node + VERSION) === this.version
+    return validatingLoad(this.#words, this.node + VERSION) === this.version
   }
 
   tryLock(): boolean {
     if (TESTING) racePoint('b-skiplist:before-lock')
-    return tryLock(this.words, this.node, this.version)
+    return tryLock(this.#words, this.node, this.version)
   }
 
   /** Follows the levels above `level` without validating them. Returns a node to try, or none. */
-  private descend(level: number, target: Slice | undefined, tie: Tie): Node {
-    const { words, nodes, root } = this
+  #descend(level: number, target: Slice | undefined, tie: Tie): Node {
+    const words = this.#words
+    const nodes = this.#nodes
+    const root = this.#root
     let at = Math.max(level, words[root + LEVELS_IN_USE] - 1)
     let node = words[root + LEFTMOST_NODES + at] as Node
     while (at > level && node !== NO_NODE) {
-      const position = this.search(node, target, tie)
+      const position = this.#search(node, target, tie)
       if (TESTING) racePoint('b-skiplist:descending')
       if (position === FURTHER_RIGHT) {
         node = nodes.next(node)
@@ -101,12 +103,13 @@ export class Finger {
   }
 
   /** Moves right to the node that covers the target. False if it is locked, or if `start` was already past it. */
-  private settle(start: Node, target: Slice | undefined, tie: Tie): boolean {
-    const { words, nodes } = this
+  #settle(start: Node, target: Slice | undefined, tie: Tie): boolean {
+    const words = this.#words
+    const nodes = this.#nodes
     for (let node = start; node !== NO_NODE; node = nodes.next(node)) {
-      if (this.prefetches) prefetchTenLines(words, node)
+      if (this.#prefetches) prefetchTenLines(words, node)
       const version = Atomics.load(words, node + VERSION)
-      const position = this.search(node, target, tie)
+      const position = this.#search(node, target, tie)
       if (position === FURTHER_RIGHT) continue
       this.node = node
       this.version = version
@@ -118,8 +121,8 @@ export class Finger {
     return false
   }
 
-  private search(node: Node, target: Slice | undefined, tie: Tie): number {
-    const { nodes } = this
+  #search(node: Node, target: Slice | undefined, tie: Tie): number {
+    const nodes = this.#nodes
     if (target !== undefined) return nodes.search(node, target, tie)
     return nodes.next(node) === NO_NODE ? 2 * nodes.count(node) : FURTHER_RIGHT
   }

@@ -31,17 +31,17 @@ export class NodeReader {
   readonly words: Int32Array
   readonly capacity: number
 
-  private readonly view: DataView
-  private readonly regionBytes: number
-  private readonly entriesOffset: number
+  readonly #view: DataView
+  readonly #regionBytes: number
+  readonly #entriesOffset: number
 
   constructor(region: Region, capacity: number) {
     this.words = region.words
     this.capacity = capacity
 
-    this.view = region.view
-    this.regionBytes = region.bytes.length
-    this.entriesOffset = HEADS + headWords(capacity)
+    this.#view = region.view
+    this.#regionBytes = region.bytes.length
+    this.#entriesOffset = HEADS + headWords(capacity)
   }
 
   count(node: Node): number {
@@ -62,7 +62,7 @@ export class NodeReader {
 
   /** The word that holds a slot's key. Its value is in the word after. */
   entry(node: Node, slot: number): number {
-    return node + this.entriesOffset + 2 * slot
+    return node + this.#entriesOffset + 2 * slot
   }
 
   key(node: Node, slot: number): StoredKey {
@@ -87,7 +87,7 @@ export class NodeReader {
 
     const highHead = words[node + HIGH_HEAD]
     if (head > highHead) return FURTHER_RIGHT
-    if (head === highHead && this.reachesHighKey(node, target, tie)) return FURTHER_RIGHT
+    if (head === highHead && this.#reachesHighKey(node, target, tie)) return FURTHER_RIGHT
     const count = words[node + COUNT]
     if (side > 0) return 2 * count
 
@@ -95,33 +95,33 @@ export class NodeReader {
     if (slot === count || words[node + HEADS + slot] !== head) return 2 * slot
     if (words[node + KEY_LENGTH] === target.length && headsAreWhole(target.length, prefixLength))
       return tie === AT_OR_BEFORE ? 2 * (slot + 1) + EXACT : 2 * slot
-    return this.searchTied(node, target, tie, slot, count)
+    return this.#searchTied(node, target, tie, slot, count)
   }
 
   /** Negative if the target sorts before all keys with the node's prefix, positive if after, and otherwise zero. */
   compareToPrefix(node: Node, target: Slice, prefixLength: number): number {
     const side = compareToPrefix(target, this.words, node + PREFIX, Math.min(prefixLength, INLINE_PREFIX_BYTES))
     return side === 0 && prefixLength > INLINE_PREFIX_BYTES
-      ? this.compareToLongPrefix(node, target, prefixLength)
+      ? this.#compareToLongPrefix(node, target, prefixLength)
       : side
   }
 
-  private compareToLongPrefix(node: Node, target: Slice, prefixLength: number): number {
+  #compareToLongPrefix(node: Node, target: Slice, prefixLength: number): number {
     const start = this.key(node, 0) + KEY_HEADER_BYTES
-    if (start + prefixLength > this.regionBytes) return -1
+    if (start + prefixLength > this.#regionBytes) return -1
     const skipped = INLINE_PREFIX_BYTES
     const targetBytes = Math.min(target.length, prefixLength) - skipped
     const restBytes = prefixLength - skipped
-    return compareBytes(target.view, target.start + skipped, targetBytes, this.view, start + skipped, restBytes)
+    return compareBytes(target.view, target.start + skipped, targetBytes, this.#view, start + skipped, restBytes)
   }
 
-  private reachesHighKey(node: Node, target: Slice, tie: Tie): boolean {
+  #reachesHighKey(node: Node, target: Slice, tie: Tie): boolean {
     const highKey = this.highKey(node)
-    return highKey !== 0 && (this.compareAfter(0, target, highKey) || tie) >= 0
+    return highKey !== 0 && (this.#compareAfter(0, target, highKey) || tie) >= 0
   }
 
   /** Bisects, by whole keys, the run of equal heads that starts at `first`. */
-  private searchTied(node: Node, target: Slice, tie: Tie, first: number, count: number): number {
+  #searchTied(node: Node, target: Slice, tie: Tie, first: number, count: number): number {
     const { words } = this
     const prefixLength = words[node + PREFIX_LENGTH]
     const heads = node + HEADS
@@ -130,7 +130,7 @@ export class NodeReader {
     while (high < count && words[heads + high] === words[heads + first]) high++
     while (low < high) {
       const middle = (low + high) >> 1
-      const order = this.compareAfter(prefixLength, target, this.key(node, middle)) || tie
+      const order = this.#compareAfter(prefixLength, target, this.key(node, middle)) || tie
       if (order === 0) return 2 * (middle + 1) + EXACT
       if (order < 0) high = middle
       else low = middle + 1
@@ -138,15 +138,15 @@ export class NodeReader {
     return 2 * low
   }
 
-  private compareAfter(skippedBytes: number, target: Slice, key: StoredKey): number {
+  #compareAfter(skippedBytes: number, target: Slice, key: StoredKey): number {
     const start = key + KEY_HEADER_BYTES + skippedBytes
-    const length = storedKeyLength(this.view, key) - skippedBytes
-    if (start + length > this.regionBytes) return -1
+    const length = storedKeyLength(this.#view, key) - skippedBytes
+    if (start + length > this.#regionBytes) return -1
     return compareBytes(
       target.view,
       target.start + skippedBytes,
       target.length - skippedBytes,
-      this.view,
+      this.#view,
       start,
       length,
     )

@@ -22,72 +22,72 @@ interface Span {
 }
 
 export class LeafRanges {
-  private readonly host: IndexHost
-  private readonly nodes: NodeReader
-  private readonly writer: NodeWriter
-  private readonly finger: Finger
-  private readonly cursor: BSkiplistCursor
+  readonly #host: IndexHost
+  readonly #nodes: NodeReader
+  readonly #writer: NodeWriter
+  readonly #finger: Finger
+  readonly #cursor: BSkiplistCursor
 
   constructor(host: IndexHost, nodes: NodeReader, writer: NodeWriter, root: number) {
-    this.host = host
-    this.nodes = nodes
-    this.writer = writer
-    this.finger = new Finger(host, nodes, root)
-    this.cursor = new BSkiplistCursor(host, nodes, root)
+    this.#host = host
+    this.#nodes = nodes
+    this.#writer = writer
+    this.#finger = new Finger(host, nodes, root)
+    this.#cursor = new BSkiplistCursor(host, nodes, root)
   }
 
   read(range: IndexRange): RangeEntries {
-    const { words } = this.nodes
-    const seen = this.cover(range, false)
-    const guess = this.entriesOf(seen, range.reverse)
+    const { words } = this.#nodes
+    const seen = this.#cover(range, false)
+    const guess = this.#entriesOf(seen, range.reverse)
     if (TESTING) racePoint('b-skiplist:range-read')
     if (seen.every(({ leaf, version }) => validatingLoad(words, leaf + VERSION) === version)) return guess
 
-    const spans = this.cover(range, true)
-    const entries = this.entriesOf(spans, range.reverse)
-    this.release(spans)
+    const spans = this.#cover(range, true)
+    const entries = this.#entriesOf(spans, range.reverse)
+    this.#release(spans)
     return entries
   }
 
   update(range: IndexRange, update: (entries: RangeEntries) => readonly Reference[]): void {
-    const spans = this.cover(range, true)
+    const spans = this.#cover(range, true)
     let values: readonly Reference[]
     try {
-      values = update(this.entriesOf(spans, range.reverse))
+      values = update(this.#entriesOf(spans, range.reverse))
     } catch (error) {
-      this.release(spans)
+      this.#release(spans)
       throw error
     }
     let at = range.reverse ? values.length - 1 : 0
     const step = range.reverse ? -1 : 1
     for (const { leaf, start, end } of spans) {
-      for (let slot = start; slot < end; slot++, at += step) this.writer.setValue(leaf, slot, values[at])
-      unlockChanged(this.nodes.words, leaf)
+      for (let slot = start; slot < end; slot++, at += step) this.#writer.setValue(leaf, slot, values[at])
+      unlockChanged(this.#nodes.words, leaf)
       if (TESTING) racePoint('b-skiplist:range-update')
     }
   }
 
   /** The range's spans in ascending order, cut down to its limit. */
-  private cover({ lower = LEAST_KEY, upper, reverse, limit }: IndexRange, locking: boolean): Span[] {
-    if (!reverse || limit === Infinity) return this.walk(lower, upper, limit, locking)
+  #cover({ lower = LEAST_KEY, upper, reverse, limit }: IndexRange, locking: boolean): Span[] {
+    if (!reverse || limit === Infinity) return this.#walk(lower, upper, limit, locking)
     // Locks go left to right, so guess where the last `limit` keys start, and reach further back if some have gone.
     for (let reach = limit + 1; ; reach *= 2) {
-      const start = this.stepBack(lower, upper, reach)
-      const spans = this.walk(start, upper, Infinity, locking)
+      const start = this.#stepBack(lower, upper, reach)
+      const spans = this.#walk(start, upper, Infinity, locking)
       let wanted = limit
       for (const span of spans.toReversed()) {
         span.start = Math.max(span.start, span.end - wanted)
         wanted -= span.end - span.start
       }
       if (wanted === 0 || start === lower) return spans
-      if (locking) this.release(spans)
+      if (locking) this.#release(spans)
     }
   }
 
   /** The key `steps` before the last one up to `upper`, or `lower` if that comes first. */
-  private stepBack(lower: Slice, upper: Slice | undefined, steps: number): Slice {
-    const { cursor } = this
-    const { region } = this.host
+  #stepBack(lower: Slice, upper: Slice | undefined, steps: number): Slice {
+    const cursor = this.#cursor
+    const { region } = this.#host
     let found = cursor.seekBackward(upper)
     for (let step = 0; found && compareToStored(lower, region.view, cursor.key) < 0; step++) {
       if (step === steps) return sliceStoredKey(new Slice(), region, cursor.key)
@@ -96,8 +96,9 @@ export class LeafRanges {
     return lower
   }
 
-  private walk(lower: Slice, upper: Slice | undefined, limit: number, locking: boolean): Span[] {
-    const { finger, nodes } = this
+  #walk(lower: Slice, upper: Slice | undefined, limit: number, locking: boolean): Span[] {
+    const finger = this.#finger
+    const nodes = this.#nodes
     if (locking) finger.lock(0, lower, AT_OR_BEFORE)
     else finger.locate(0, lower, AT_OR_BEFORE)
     const spans: Span[] = []
@@ -112,21 +113,21 @@ export class LeafRanges {
       leaf = nodes.next(leaf)
       if (wanted === 0 || position !== FURTHER_RIGHT || leaf === NO_NODE) return spans
       if (TESTING) racePoint('b-skiplist:mid-range')
-      if (locking) lock(this.host, leaf)
-      else version = this.unlockedVersion(leaf)
+      if (locking) lock(this.#host, leaf)
+      else version = this.#unlockedVersion(leaf)
     }
   }
 
-  private unlockedVersion(leaf: Node): number {
+  #unlockedVersion(leaf: Node): number {
     for (let attempt = 0; ; attempt++) {
-      const version = Atomics.load(this.nodes.words, leaf + VERSION)
+      const version = Atomics.load(this.#nodes.words, leaf + VERSION)
       if ((version & LOCKED) === 0) return version
-      this.host.wait(attempt)
+      this.#host.wait(attempt)
     }
   }
 
-  private entriesOf(spans: Span[], reverse: boolean): RangeEntries {
-    const { nodes } = this
+  #entriesOf(spans: Span[], reverse: boolean): RangeEntries {
+    const nodes = this.#nodes
     const entries: RangeEntries = { keys: [], values: [] }
     for (const { leaf, start, end } of spans) {
       for (let slot = start; slot < end; slot++) {
@@ -141,7 +142,7 @@ export class LeafRanges {
     return entries
   }
 
-  private release(spans: Span[]): void {
-    for (const { leaf } of spans) unlockUnchanged(this.nodes.words, leaf)
+  #release(spans: Span[]): void {
+    for (const { leaf } of spans) unlockUnchanged(this.#nodes.words, leaf)
   }
 }

@@ -12,40 +12,40 @@ import { lock, unlockChanged, unlockUnchanged } from './version-lock.js'
 
 /** Adds and removes a key's tower: its entries on every level up to its height. Most towers are one leaf entry. */
 export class Towers {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly nodes: NodeReader
-  private readonly writer: NodeWriter
-  private readonly finger: Finger
-  private readonly root: number
-  private readonly seed: number
-  private readonly topLevel: number
-  private readonly promotionOdds: number
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #nodes: NodeReader
+  readonly #writer: NodeWriter
+  readonly #finger: Finger
+  readonly #root: number
+  readonly #seed: number
+  readonly #topLevel: number
+  readonly #promotionOdds: number
 
   // The write under way, by level: the node it has locked, its slot there, and a second node.
   // That is the new node of a split, or the node that a removed key starts.
-  private readonly held: Node[] = []
-  private readonly slots: number[] = []
-  private readonly partners: Node[] = []
+  readonly #held: Node[] = []
+  readonly #slots: number[] = []
+  readonly #partners: Node[] = []
 
   constructor(host: IndexHost, nodes: NodeReader, writer: NodeWriter, finger: Finger, root: number) {
     const { words } = nodes
-    this.host = host
-    this.words = words
-    this.nodes = nodes
-    this.writer = writer
-    this.finger = finger
-    this.root = root
-    this.seed = words[root + SEED]
-    this.topLevel = words[root + LEVELS] - 1
-    this.promotionOdds = words[root + PROMOTION_ODDS]
-    for (let level = 0; level <= this.topLevel; level++) this.hold(level, NO_NODE, 0)
+    this.#host = host
+    this.#words = words
+    this.#nodes = nodes
+    this.#writer = writer
+    this.#finger = finger
+    this.#root = root
+    this.#seed = words[root + SEED]
+    this.#topLevel = words[root + LEVELS] - 1
+    this.#promotionOdds = words[root + PROMOTION_ODDS]
+    for (let level = 0; level <= this.#topLevel; level++) this.#hold(level, NO_NODE, 0)
   }
 
   heightOf(key: Slice): number {
-    const odds = this.promotionOdds
+    const odds = this.#promotionOdds
     let height = 0
-    for (let draw = hashKey(key, this.seed) & 0x3fffffff; draw % odds === 0 && height < this.topLevel; height++) {
+    for (let draw = hashKey(key, this.#seed) & 0x3fffffff; draw % odds === 0 && height < this.#topLevel; height++) {
       draw = (draw / odds) | 0
     }
     return height
@@ -53,24 +53,25 @@ export class Towers {
 
   /** Adds a key that the finger has just missed. False if that is out of date. */
   tryInsert(key: Slice, value: Reference): boolean {
-    const { finger, words } = this
+    const finger = this.#finger
+    const words = this.#words
     const height = this.heightOf(key)
-    if (height >= words[this.root + LEVELS_IN_USE]) this.useLevels(height + 1)
+    if (height >= words[this.#root + LEVELS_IN_USE]) this.#useLevels(height + 1)
     if (height === 0) {
       if (!finger.tryLock()) return false
-      if (this.writer.room(finger.node) > 0) return this.insertInLeaf(key, value)
-      this.hold(0, finger.node, finger.rank)
-    } else if (!this.lockTower(key, height)) {
+      if (this.#writer.room(finger.node) > 0) return this.#insertInLeaf(key, value)
+      this.#hold(0, finger.node, finger.rank)
+    } else if (!this.#lockTower(key, height)) {
       return false
     }
 
-    const stored = this.allocateOrRelease(key, height)
+    const stored = this.#allocateOrRelease(key, height)
     let payload: number = value
     for (let level = 0; level <= height; level++) {
-      this.insertOnLevel(level, level < height, stored, payload)
-      payload = this.partners[level]
+      this.#insertOnLevel(level, level < height, stored, payload)
+      payload = this.#partners[level]
       if (TESTING) racePoint('b-skiplist:between-levels')
-      unlockChanged(words, this.held[level])
+      unlockChanged(words, this.#held[level])
       // Used as a fence: on ARM, the new child's address could otherwise be seen before its contents.
       if (level < height) validatingLoad(words, payload)
     }
@@ -78,87 +79,93 @@ export class Towers {
   }
 
   /** The usual insert, into the finger's leaf, which is locked and has room. */
-  private insertInLeaf(key: Slice, value: Reference): true {
-    const { node, rank } = this.finger
+  #insertInLeaf(key: Slice, value: Reference): true {
+    const { node, rank } = this.#finger
     try {
-      this.writer.insert(node, rank, this.host.storeKey(key), value)
+      this.#writer.insert(node, rank, this.#host.storeKey(key), value)
     } finally {
-      unlockChanged(this.words, node)
+      unlockChanged(this.#words, node)
     }
     return true
   }
 
-  private useLevels(levels: number): void {
-    const word = this.root + LEVELS_IN_USE
-    for (let seen = 0; seen < levels; ) seen = Atomics.compareExchange(this.words, word, seen, levels)
+  #useLevels(levels: number): void {
+    const word = this.#root + LEVELS_IN_USE
+    for (let seen = 0; seen < levels; ) seen = Atomics.compareExchange(this.#words, word, seen, levels)
   }
 
   /** Locks the node that covers the key on each of its levels. False, holding none, if the key is there. */
-  private lockTower(key: Slice, height: number): boolean {
-    const { finger } = this
+  #lockTower(key: Slice, height: number): boolean {
+    const finger = this.#finger
     for (let level = height; level >= 0; level--) {
       const node = level === height ? finger.lock(level, key, AT_OR_BEFORE) : finger.lockBelow(level, key)
-      this.hold(level, node, finger.rank)
+      this.#hold(level, node, finger.rank)
       // Whoever adds or removes this key holds its top node throughout, so only the first turn can find it.
       if (finger.exact) {
-        unlockUnchanged(this.words, finger.node)
+        unlockUnchanged(this.#words, finger.node)
         return false
       }
     }
     return true
   }
 
-  private hold(level: number, node: Node, slot: number): void {
-    this.held[level] = node
-    this.slots[level] = slot
-    this.partners[level] = NO_NODE
+  #hold(level: number, node: Node, slot: number): void {
+    this.#held[level] = node
+    this.#slots[level] = slot
+    this.#partners[level] = NO_NODE
   }
 
   /** Gets all the memory an insert needs. Under the locks it knows how much, so a lost race wastes none. */
-  private allocateOrRelease(key: Slice, height: number): StoredKey {
-    const { host, writer, held, partners } = this
+  #allocateOrRelease(key: Slice, height: number): StoredKey {
+    const host = this.#host
+    const writer = this.#writer
+    const held = this.#held
+    const partners = this.#partners
     const splits = writer.room(held[height]) === 0 ? height + 1 : height
     try {
       for (let level = 0; level < splits; level++) {
-        partners[level] = writer.format(host.allocate(nodeBytes(this.nodes.capacity), level > 0))
+        partners[level] = writer.format(host.allocate(nodeBytes(this.#nodes.capacity), level > 0))
       }
       return host.storeKey(key)
     } catch (error) {
-      for (let level = 0; level <= height; level++) unlockUnchanged(this.words, held[level])
+      for (let level = 0; level <= height; level++) unlockUnchanged(this.#words, held[level])
       for (let level = 0; level < splits && partners[level] !== NO_NODE; level++) {
-        host.free(partners[level] << 2, nodeBytes(this.nodes.capacity))
+        host.free(partners[level] << 2, nodeBytes(this.#nodes.capacity))
       }
       throw error
     }
   }
 
-  private insertOnLevel(level: number, promoted: boolean, key: StoredKey, payload: number): void {
-    const { nodes, writer } = this
-    const node = this.held[level]
-    const slot = this.slots[level]
-    const fresh = this.partners[level]
+  #insertOnLevel(level: number, promoted: boolean, key: StoredKey, payload: number): void {
+    const node = this.#held[level]
+    const slot = this.#slots[level]
+    const fresh = this.#partners[level]
     if (fresh === NO_NODE) {
-      writer.insert(node, slot, key, payload)
+      this.#writer.insert(node, slot, key, payload)
     } else {
-      const count = nodes.count(node)
-      const startsNode = promoted || (slot === count && nodes.next(node) === NO_NODE)
-      writer.split(node, startsNode ? slot : count >> 1, fresh, slot, key, payload)
+      const count = this.#nodes.count(node)
+      const startsNode = promoted || (slot === count && this.#nodes.next(node) === NO_NODE)
+      this.#writer.split(node, startsNode ? slot : count >> 1, fresh, slot, key, payload)
     }
   }
 
   /** Removes a key that may start nodes. The node before each changes too, since its high key does. */
   remove(key: Slice): Reference {
-    const { host, nodes, words, held, partners } = this
+    const host = this.#host
+    const nodes = this.#nodes
+    const words = this.#words
+    const held = this.#held
+    const partners = this.#partners
     const height = this.heightOf(key)
     for (let level = height; level >= 0; level--) {
-      if (!this.lockAround(level, key)) return ABSENT
+      if (!this.#lockAround(level, key)) return ABSENT
     }
     const leaf = partners[0] === NO_NODE ? held[0] : partners[0]
-    const stored = nodes.key(leaf, this.slots[0])
-    const value = nodes.value(leaf, this.slots[0])
+    const stored = nodes.key(leaf, this.#slots[0])
+    const value = nodes.value(leaf, this.#slots[0])
 
     for (let level = height; level >= 0; level--) {
-      this.removeOnLevel(level)
+      this.#removeOnLevel(level)
       if (TESTING) racePoint('b-skiplist:between-levels')
     }
     for (let level = 0; level <= height; level++) {
@@ -179,30 +186,31 @@ export class Towers {
    * Locks the node that covers what lies just before the key, and the next one if the key starts it.
    * False if the key is in neither, which can only be so on its top level; nothing is held then.
    */
-  private lockAround(level: number, key: Slice): boolean {
-    const { finger, nodes, host } = this
+  #lockAround(level: number, key: Slice): boolean {
+    const finger = this.#finger
+    const nodes = this.#nodes
     const node = finger.lock(level, key, BEFORE)
     const isInside = finger.rank < nodes.count(node)
     const candidate = isInside ? nodes.key(node, finger.rank) : nodes.highKey(node)
-    if (candidate === 0 || compareToStored(key, host.region.view, candidate) !== 0) {
-      unlockUnchanged(this.words, node)
+    if (candidate === 0 || compareToStored(key, this.#host.region.view, candidate) !== 0) {
+      unlockUnchanged(this.#words, node)
       return false
     }
-    this.hold(level, node, isInside ? finger.rank : 0)
+    this.#hold(level, node, isInside ? finger.rank : 0)
     if (!isInside) {
-      this.partners[level] = nodes.next(node)
-      lock(host, this.partners[level])
+      this.#partners[level] = nodes.next(node)
+      lock(this.#host, this.#partners[level])
     }
     return true
   }
 
-  private removeOnLevel(level: number): void {
-    const { nodes, writer } = this
-    const node = this.held[level]
-    const started = this.partners[level]
-    writer.remove(started === NO_NODE ? node : started, this.slots[level])
+  #removeOnLevel(level: number): void {
+    const writer = this.#writer
+    const node = this.#held[level]
+    const started = this.#partners[level]
+    writer.remove(started === NO_NODE ? node : started, this.#slots[level])
     if (started === NO_NODE) return
-    if (nodes.count(started) <= writer.room(node)) writer.merge(node, started)
-    else writer.link(node, started, nodes.key(started, 0))
+    if (this.#nodes.count(started) <= writer.room(node)) writer.merge(node, started)
+    else writer.link(node, started, this.#nodes.key(started, 0))
   }
 }

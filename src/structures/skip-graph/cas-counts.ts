@@ -13,16 +13,16 @@ import { membershipVector } from './layout.js'
 export class CasCounts {
   own = 0
   foreign = 0
-  private readonly levels: number
-  private readonly vector: number
+  readonly #levels: number
+  readonly #vector: number
 
   constructor(thread: number, levels: number) {
-    this.levels = levels
-    this.vector = membershipVector(thread, levels)
+    this.#levels = levels
+    this.#vector = membershipVector(thread, levels)
   }
 
   record(owner: number): void {
-    if (membershipVector(owner, this.levels) === this.vector) this.own++
+    if (membershipVector(owner, this.#levels) === this.#vector) this.own++
     else this.foreign++
   }
 }

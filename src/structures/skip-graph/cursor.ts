@@ -19,92 +19,92 @@ export class SkipGraphCursor implements IndexCursor {
   value = ABSENT
   node = NO_NODE
 
-  private readonly graph: Graph
-  private readonly lists: Lists
-  private readonly local: LocalLayer
-  private readonly removals: Removals
-  private readonly nodeKey = new Slice()
+  readonly #graph: Graph
+  readonly #lists: Lists
+  readonly #local: LocalLayer
+  readonly #removals: Removals
+  readonly #nodeKey = new Slice()
   /** Links only lead forward, so going back takes a search. It leaves the run of nodes before `node` here. */
-  private readonly trail: Node[] = []
-  private trailLength = 0
+  readonly #trail: Node[] = []
+  #trailLength = 0
 
   constructor(graph: Graph, local: LocalLayer, removals: Removals) {
-    this.graph = graph
-    this.lists = graph.lists
-    this.local = local
-    this.removals = removals
+    this.#graph = graph
+    this.#lists = graph.lists
+    this.#local = local
+    this.#removals = removals
   }
 
   seekForward(target: Slice | undefined): boolean {
-    const { lists } = this
-    this.trailLength = 0
+    const lists = this.#lists
+    this.#trailLength = 0
     for (;;) {
       if (target === undefined) lists.locateFirst()
-      else this.local.search(target)
+      else this.#local.search(target)
       if (lists.after === NO_NODE) {
         if (lists.isGapUnchanged()) return false
-      } else if (this.settleOn(lists.after)) return true
+      } else if (this.#settleOn(lists.after)) return true
     }
   }
 
   seekBackward(target: Slice | undefined): boolean {
-    const { lists } = this
-    this.trailLength = 0
+    const lists = this.#lists
+    this.#trailLength = 0
     for (;;) {
-      this.local.search(target)
+      this.#local.search(target)
       if (!lists.found && lists.isHead(lists.before)) {
         if (lists.isGapUnchanged()) return false
-      } else if (this.settleOn(lists.found ? lists.after : lists.before)) return true
+      } else if (this.#settleOn(lists.found ? lists.after : lists.before)) return true
     }
   }
 
   next(): boolean {
-    this.trailLength = 0
-    for (let node = this.follow(this.node); node !== NO_NODE; node = this.follow(node)) {
-      if (this.moveTo(node)) return true
+    this.#trailLength = 0
+    for (let node = this.#follow(this.node); node !== NO_NODE; node = this.#follow(node)) {
+      if (this.#moveTo(node)) return true
     }
     return false
   }
 
   previous(): boolean {
-    for (let node = this.node; this.trailLength > 0 || this.fillTrail(node); ) {
-      node = this.trail[--this.trailLength]
-      if (this.moveTo(node)) return true
+    for (let node = this.node; this.#trailLength > 0 || this.#fillTrail(node); ) {
+      node = this.#trail[--this.#trailLength]
+      if (this.#moveTo(node)) return true
     }
     return false
   }
 
-  private follow(node: Node): Node {
-    return targetOf(Atomics.load(this.lists.words, node + LINKS))
+  #follow(node: Node): Node {
+    return targetOf(Atomics.load(this.#lists.words, node + LINKS))
   }
 
-  private moveTo(node: Node): boolean {
-    const value = this.lists.valueAt(node)
+  #moveTo(node: Node): boolean {
+    const value = this.#lists.valueAt(node)
     if (value <= VACANT) return false
     this.node = node
-    this.key = this.lists.keyOf(node)
+    this.key = this.#lists.keyOf(node)
     this.value = value as Reference
     return true
   }
 
   /** Moves to a node at one end of the gap that the last search found. False if the seek must start again. */
-  private settleOn(node: Node): boolean {
+  #settleOn(node: Node): boolean {
     if (TESTING) racePoint('skip-graph:seeking')
-    if (this.moveTo(node)) return this.lists.isGapUnchanged() && this.lists.valueAt(node) === this.value
-    this.removals.evictIfRemoved(node)
+    if (this.#moveTo(node)) return this.#lists.isGapUnchanged() && this.#lists.valueAt(node) === this.value
+    this.#removals.evictIfRemoved(node)
     return false
   }
 
   /** Collects the nodes before `end`, from the last one in an express lane. False if there are none. */
-  private fillTrail(end: Node): boolean {
-    const { lists } = this
-    const key = sliceStoredKey(this.nodeKey, this.graph.region, lists.keyOf(end))
+  #fillTrail(end: Node): boolean {
+    const lists = this.#lists
+    const key = sliceStoredKey(this.#nodeKey, this.#graph.region, lists.keyOf(end))
     lists.locate(key, 0, 0, 0, NO_NODE)
     const start = lists.lanePath[1]
-    let node = lists.isHead(start) ? this.follow(start) : start
-    for (; node !== NO_NODE && lists.compare(key, node) > 0; node = this.follow(node)) {
-      this.trail[this.trailLength++] = node
+    let node = lists.isHead(start) ? this.#follow(start) : start
+    for (; node !== NO_NODE && lists.compare(key, node) > 0; node = this.#follow(node)) {
+      this.#trail[this.#trailLength++] = node
     }
-    return this.trailLength > 0
+    return this.#trailLength > 0
   }
 }

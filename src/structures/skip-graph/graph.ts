@@ -36,26 +36,26 @@ export class Graph {
   readonly layout: Layout
   readonly lists: Lists
   readonly region: Region
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly nodeKey = new Slice()
-  private readonly levelHints: Node[]
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #nodeKey = new Slice()
+  readonly #levelHints: Node[]
 
   constructor(host: IndexHost, layout: Layout) {
-    this.host = host
+    this.#host = host
     this.layout = layout
     this.region = host.region
-    this.words = host.region.words
+    this.#words = host.region.words
     this.lists = new Lists(host, layout)
-    this.levelHints = new Array(layout.levels).fill(NO_NODE)
+    this.#levelHints = new Array(layout.levels).fill(NO_NODE)
   }
 
   vectorOf(node: Node): number {
-    return membershipVector(ownerOf(this.words[node + STATE]), this.layout.levels)
+    return membershipVector(ownerOf(this.#words[node + STATE]), this.layout.levels)
   }
 
   isRaised(node: Node): boolean {
-    return (Atomics.load(this.words, node + STATE) & RAISED) !== 0
+    return (Atomics.load(this.#words, node + STATE) & RAISED) !== 0
   }
 
   /** Walks the hint's own skip list down to the target's place on level 0. False if the hint is of no use. */
@@ -63,7 +63,7 @@ export class Graph {
     const { lists } = this
     const vector = this.vectorOf(hint)
     let node = hint
-    for (let level = this.isRaised(hint) ? heightOf(this.words[hint + STATE]) - 1 : 0; level >= 0; level--) {
+    for (let level = this.isRaised(hint) ? heightOf(this.#words[hint + STATE]) - 1 : 0; level >= 0; level--) {
       if (!lists.walkFromHint(target, level, 0, vector, node)) return false
       node = lists.before
     }
@@ -71,7 +71,8 @@ export class Graph {
   }
 
   newNode(key: Slice, hash: number, value: Reference, stamp: number): Node {
-    const { host, words } = this
+    const host = this.#host
+    const words = this.#words
     const { levels, sparse } = this.layout
     const state = newState(host.thread, lanesFor(hash), sparse ? sparseHeightFor(hash, levels) : levels)
     const links = linkCount(state, levels)
@@ -91,8 +92,8 @@ export class Graph {
 
   /** Gives back a node that never joined a list. */
   discard(node: Node): void {
-    this.host.retireKey(this.lists.keyOf(node))
-    this.host.free(node << 2, nodeBytes(linkCount(this.words[node + STATE], this.layout.levels)))
+    this.#host.retireKey(this.lists.keyOf(node))
+    this.#host.free(node << 2, nodeBytes(linkCount(this.#words[node + STATE], this.layout.levels)))
   }
 
   /**
@@ -102,20 +103,21 @@ export class Graph {
   add(node: Node, key: Slice): boolean {
     const { lists } = this
     const { removable } = this.layout
-    this.words[node + LINKS] = lists.after
+    this.#words[node + LINKS] = lists.after
     if (TESTING) racePoint('skip-graph:linking')
     if (!lists.splice(LINKS, node)) return false
     if (TESTING) racePoint('skip-graph:linked')
     if (removable) lists.live.add(node)
-    const lanes = lanesOf(this.words[node + STATE])
-    const joined = this.joinLanes(node, key, 0, 0)
+    const lanes = lanesOf(this.#words[node + STATE])
+    const joined = this.#joinLanes(node, key, 0, 0)
     if (removable) lists.release(node, 1 + lanes - joined)
     return true
   }
 
   /** Links the node's upper levels, unless another thread has taken that on. */
   raise(node: Node, hint: Node): void {
-    const { lists, words } = this
+    const { lists } = this
+    const words = this.#words
     const state = Atomics.load(words, node + STATE)
     if ((state & CLAIMED) !== 0 || (state & HOLDS) === 0) return
     const height = heightOf(state)
@@ -123,16 +125,16 @@ export class Graph {
     let unjoined = (height - 1) * (lanes + 1)
     if (Atomics.compareExchange(words, node + STATE, state, state + CLAIMED + unjoined) !== state) return
 
-    const key = sliceStoredKey(this.nodeKey, this.region, lists.keyOf(node))
+    const key = sliceStoredKey(this.#nodeKey, this.region, lists.keyOf(node))
     const vector = this.vectorOf(node)
     // Places are found from the top down, but a node must join a level before the one above it.
-    this.levelHints[height - 1] = this.hintOn(height - 1, vector, hint)
+    this.#levelHints[height - 1] = this.#hintOn(height - 1, vector, hint)
     for (let level = height - 1; level > 1; level--) {
-      lists.locate(key, level, 0, vector, this.levelHints[level])
-      this.levelHints[level - 1] = lists.before
+      lists.locate(key, level, 0, vector, this.#levelHints[level])
+      this.#levelHints[level - 1] = lists.before
     }
-    for (let level = 1; level < height && this.join(node, key, level, 0, vector, this.levelHints[level]); level++) {
-      unjoined -= 1 + this.joinLanes(node, key, level, vector)
+    for (let level = 1; level < height && this.#join(node, key, level, 0, vector, this.#levelHints[level]); level++) {
+      unjoined -= 1 + this.#joinLanes(node, key, level, vector)
     }
     if (unjoined === 0) Atomics.or(words, node + STATE, RAISED)
     else lists.release(node, unjoined)
@@ -144,40 +146,41 @@ export class Graph {
   bury(node: Node, hint: Node): void {
     const { lists } = this
     lists.mark(node)
-    const state = Atomics.load(this.words, node + STATE)
-    const key = sliceStoredKey(this.nodeKey, this.region, lists.keyOf(node))
+    const state = Atomics.load(this.#words, node + STATE)
+    const key = sliceStoredKey(this.#nodeKey, this.region, lists.keyOf(node))
     const vector = this.vectorOf(node)
     let above = NO_NODE
     for (let level = (state & CLAIMED) === 0 ? 0 : heightOf(state) - 1; level >= 0; level--) {
       let start = NO_NODE
-      for (let lane = lanesOf(state); lane > 0; lane--) start = this.sweep(key, level, lane, vector, start)
-      if (start === NO_NODE) start = above === NO_NODE ? this.hintOn(level, vector, hint) : above
-      above = this.sweep(key, level, 0, vector, start)
+      for (let lane = lanesOf(state); lane > 0; lane--) start = this.#sweep(key, level, lane, vector, start)
+      if (start === NO_NODE) start = above === NO_NODE ? this.#hintOn(level, vector, hint) : above
+      above = this.#sweep(key, level, 0, vector, start)
     }
   }
 
   /** The hint, if it is known to have joined this vector's list on this level. */
-  private hintOn(level: number, vector: number, hint: Node): Node {
+  #hintOn(level: number, vector: number, hint: Node): Node {
     const { lists } = this
     if (level === 0 || hint === NO_NODE || lists.isHead(hint)) return hint
-    const isOnLevel = this.isRaised(hint) && heightOf(this.words[hint + STATE]) > level
+    const isOnLevel = this.isRaised(hint) && heightOf(this.#words[hint + STATE]) > level
     return isOnLevel && lists.head(level, this.vectorOf(hint)) === lists.head(level, vector) ? hint : NO_NODE
   }
 
   /** Returns how many express lanes the node joined: all of its own, unless it was marked meanwhile. */
-  private joinLanes(node: Node, key: Slice, level: number, vector: number): number {
-    const lanes = lanesOf(this.words[node + STATE])
+  #joinLanes(node: Node, key: Slice, level: number, vector: number): number {
+    const lanes = lanesOf(this.#words[node + STATE])
     for (let lane = 1; lane <= lanes; lane++) {
       // Joining the first lane makes a descent, which passes the node's place in all the others.
       const hint = lane === 1 ? NO_NODE : this.lists.lanePath[lane]
-      if (!this.join(node, key, level, lane, vector, hint)) return lane - 1
+      if (!this.#join(node, key, level, lane, vector, hint)) return lane - 1
     }
     return lanes
   }
 
   /** False if the node was marked first. */
-  private join(node: Node, key: Slice, level: number, lane: number, vector: number, hint: Node): boolean {
-    const { lists, words } = this
+  #join(node: Node, key: Slice, level: number, lane: number, vector: number, hint: Node): boolean {
+    const { lists } = this
+    const words = this.#words
     const offset = lists.offset(level, lane)
     do {
       lists.locate(key, level, lane, vector, hint)
@@ -189,7 +192,7 @@ export class Graph {
   }
 
   /** Clears one list of marked nodes at the key's place, and returns the node before it. */
-  private sweep(key: Slice, level: number, lane: number, vector: number, hint: Node): Node {
+  #sweep(key: Slice, level: number, lane: number, vector: number, hint: Node): Node {
     const { lists } = this
     do lists.locate(key, level, lane, vector, hint)
     while (!lists.relink(lists.offset(level, lane)))

@@ -39,30 +39,31 @@ export class SkipGraphIndex implements OrderedIndex {
   readonly graph: Graph
   readonly local: LocalLayer
   readonly removals: Removals
-  private readonly lists: Lists
-  private readonly seed: number
+  readonly #lists: Lists
+  readonly #seed: number
 
   constructor(host: IndexHost, root: number) {
     const { words } = host.region
     this.graph = new Graph(host, new Layout(words, root >> 2, words.byteLength))
     this.local = new LocalLayer(this.graph, host.thread)
     this.removals = new Removals(this.graph, this.local, host.thread)
-    this.lists = this.graph.lists
-    this.seed = this.graph.layout.seed
+    this.#lists = this.graph.lists
+    this.#seed = this.graph.layout.seed
   }
 
   /** This handle's counts, if the graph was created with `countCas`. */
   get casCounts(): CasCounts | undefined {
-    return this.lists.casCounts
+    return this.#lists.casCounts
   }
 
   lookup(key: Slice): Reference {
-    return this.referenceAt(this.local.find(key, hashKey(key, this.seed)))
+    return this.#referenceAt(this.local.find(key, hashKey(key, this.#seed)))
   }
 
   insert(key: Slice, value: Reference): Reference {
-    const { graph, lists, local } = this
-    const hash = hashKey(key, this.seed)
+    const { graph, local } = this
+    const lists = this.#lists
+    const hash = hashKey(key, this.#seed)
     this.removals.tick()
     for (let fresh = NO_NODE; ; ) {
       const node = local.find(key, hash)
@@ -84,20 +85,20 @@ export class SkipGraphIndex implements OrderedIndex {
   }
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
-    const node = this.local.find(key, hashKey(key, this.seed))
+    const node = this.local.find(key, hashKey(key, this.#seed))
     if (TESTING) racePoint('skip-graph:replacing')
-    return node !== NO_NODE && expected !== ABSENT && this.lists.swap(node, VALUE, expected, value)
+    return node !== NO_NODE && expected !== ABSENT && this.#lists.swap(node, VALUE, expected, value)
   }
 
   remove(key: Slice): Reference {
     assert(this.graph.layout.removable, 'keys are removed only from a removable index')
     this.removals.tick()
-    const node = this.local.find(key, hashKey(key, this.seed))
+    const node = this.local.find(key, hashKey(key, this.#seed))
     for (;;) {
-      const present = this.referenceAt(node)
+      const present = this.#referenceAt(node)
       if (present === ABSENT) return ABSENT
       if (TESTING) racePoint('skip-graph:removing')
-      if (!this.lists.swap(node, VALUE, present, VACANT)) continue
+      if (!this.#lists.swap(node, VALUE, present, VACANT)) continue
       this.removals.vacated(node)
       return present
     }
@@ -120,10 +121,10 @@ export class SkipGraphIndex implements OrderedIndex {
     return checkGraph(this.graph)
   }
 
-  private referenceAt(node: Node): Reference {
+  #referenceAt(node: Node): Reference {
     if (node === NO_NODE) return ABSENT
     if (TESTING) racePoint('skip-graph:reading')
-    return Math.max(this.lists.valueAt(node), ABSENT) as Reference
+    return Math.max(this.#lists.valueAt(node), ABSENT) as Reference
   }
 }
 

@@ -58,32 +58,32 @@ export class Lists {
   /** `before` in each lane of the last descent. */
   readonly lanePath: Node[] = new Array(MAX_LANES + 1).fill(NO_NODE)
 
-  private readonly host: IndexHost
-  private readonly view: DataView
-  private readonly layout: Layout
-  private readonly levels: number
+  readonly #host: IndexHost
+  readonly #view: DataView
+  readonly #layout: Layout
+  readonly #levels: number
 
   constructor(host: IndexHost, layout: Layout) {
-    this.host = host
+    this.#host = host
     this.words = host.region.words
-    this.view = host.region.view
-    this.layout = layout
-    this.levels = layout.levels
+    this.#view = host.region.view
+    this.#layout = layout
+    this.#levels = layout.levels
     this.live = new LiveNodes(this.words, layout)
     this.casCounts = layout.countCas ? new CasCounts(host.thread, layout.levels) : undefined
   }
 
   head(level: number, vector: number): Node {
-    return (this.layout.heads + (vector & ((1 << level) - 1)) * this.layout.headWords) as Node
+    return (this.#layout.heads + (vector & ((1 << level) - 1)) * this.#layout.headWords) as Node
   }
 
   isHead(node: Node): boolean {
-    return node >= this.layout.heads && node < this.layout.sizes
+    return node >= this.#layout.heads && node < this.#layout.sizes
   }
 
   /** Where in a node its link for this list is. */
   offset(level: number, lane: number): number {
-    return LINKS + lane * this.levels + level
+    return LINKS + lane * this.#levels + level
   }
 
   keyOf(node: Node): StoredKey {
@@ -96,30 +96,30 @@ export class Lists {
 
   /** Negative when `key` sorts before the node. */
   compare(key: Slice, node: Node): number {
-    return compareToStored(key, this.view, this.keyOf(node))
+    return compareToStored(key, this.#view, this.keyOf(node))
   }
 
   /** A counted CAS on one of a node's words. */
   swap(node: Node, offset: number, expected: number, next: number): boolean {
-    this.count(node)
+    this.#count(node)
     return Atomics.compareExchange(this.words, node + offset, expected, next) === expected
   }
 
   /** Finds the target's place in one list. `hint` is a member that sorts before it, any head, or NO_NODE. */
   locate(target: Target, level: number, lane: number, vector: number, hint: Node): void {
     if (hint !== NO_NODE && this.walkFromHint(target, level, lane, vector, hint)) return
-    while (!this.descend(target, level, lane, vector));
+    while (!this.#descend(target, level, lane, vector));
   }
 
   /** Finds the first node of level 0. */
   locateFirst(): void {
-    this.walk(LEAST_KEY, LINKS, this.head(0, 0), UNLIMITED_STEPS)
+    this.#walk(LEAST_KEY, LINKS, this.head(0, 0), UNLIMITED_STEPS)
   }
 
   /** As `locate`, but returns false if the hint is marked or far away. */
   walkFromHint(target: Target, level: number, lane: number, vector: number, hint: Node): boolean {
     const start = this.isHead(hint) ? this.head(level, vector) : hint
-    return this.walk(target, this.offset(level, lane), start, HINT_STEPS)
+    return this.#walk(target, this.offset(level, lane), start, HINT_STEPS)
   }
 
   /** After a walk on level 0: whether there is still no key between `before` and `after`. */
@@ -149,10 +149,10 @@ export class Lists {
   /** Marks every link of a DEAD node. Any thread that finds one in its way may help. */
   mark(node: Node): void {
     const { words } = this
-    for (let at = node + LINKS + linkCount(words[node + STATE], this.levels) - 1; at >= node + LINKS; at--) {
+    for (let at = node + LINKS + linkCount(words[node + STATE], this.#levels) - 1; at >= node + LINKS; at--) {
       if (isMarked(Atomics.load(words, at))) continue
       if (TESTING) racePoint('skip-graph:marking')
-      this.count(node)
+      this.#count(node)
       Atomics.or(words, at, MARK)
     }
   }
@@ -161,29 +161,29 @@ export class Lists {
     const state = Atomics.sub(this.words, node + STATE, holds)
     if ((state & HOLDS) !== holds) return
     this.live.delete(node)
-    this.host.retireKey(this.keyOf(node))
-    this.host.retire(node << 2, nodeBytes(linkCount(state, this.levels)))
+    this.#host.retireKey(this.keyOf(node))
+    this.#host.retire(node << 2, nodeBytes(linkCount(state, this.#levels)))
   }
 
-  private count(node: Node): void {
+  #count(node: Node): void {
     if (this.casCounts !== undefined && !this.isHead(node)) this.casCounts.record(ownerOf(this.words[node + STATE]))
   }
 
   /** An ordinary skiplist search, down to `lastLane`. False if a node was marked under it. */
-  private descend(target: Target, level: number, lastLane: number, vector: number): boolean {
+  #descend(target: Target, level: number, lastLane: number, vector: number): boolean {
     let node = this.head(level, vector)
     let lane = MAX_LANES
     for (; lane > lastLane && this.words[node + this.offset(level, lane)] === NO_NODE; lane--)
       this.lanePath[lane] = node
     for (; lane >= lastLane; lane--) {
-      if (!this.walk(target, this.offset(level, lane), node, UNLIMITED_STEPS)) return false
+      if (!this.#walk(target, this.offset(level, lane), node, UNLIMITED_STEPS)) return false
       node = this.before
       this.lanePath[lane] = node
     }
     return true
   }
 
-  private walk(target: Target, offset: number, start: Node, maxSteps: number): boolean {
+  #walk(target: Target, offset: number, start: Node, maxSteps: number): boolean {
     const { words } = this
     if (TESTING) racePoint('skip-graph:walking')
     let before = start

@@ -10,31 +10,31 @@ import { DEAD, type Node, STAMP, VALUE } from './node.js'
 const bitOf = (node: Node): number => 1 << ((node >> 1) & 31)
 
 export class LiveNodes {
-  private readonly words: Int32Array
-  private readonly bitmap: number
-  private readonly removable: boolean
+  readonly #words: Int32Array
+  readonly #bitmap: number
+  readonly #removable: boolean
 
   constructor(words: Int32Array, layout: Layout) {
-    this.words = words
-    this.bitmap = layout.bitmap
-    this.removable = layout.removable
+    this.#words = words
+    this.#bitmap = layout.bitmap
+    this.#removable = layout.removable
   }
 
   add(node: Node): void {
-    Atomics.or(this.words, this.bitmap + (node >> 6), bitOf(node))
+    Atomics.or(this.#words, this.#bitmap + (node >> 6), bitOf(node))
   }
 
   delete(node: Node): void {
-    Atomics.and(this.words, this.bitmap + (node >> 6), ~bitOf(node))
+    Atomics.and(this.#words, this.#bitmap + (node >> 6), ~bitOf(node))
   }
 
   has(node: Node): boolean {
-    return !this.removable || (Atomics.load(this.words, this.bitmap + (node >> 6)) & bitOf(node)) !== 0
+    return !this.#removable || (Atomics.load(this.#words, this.#bitmap + (node >> 6)) & bitOf(node)) !== 0
   }
 
   /** Whether a hint is worth keeping. Stamps repeat in the end, so nothing but speed may rest on them. */
   isCurrent(node: Node, stamp: number): boolean {
-    if (!this.removable) return true
-    return this.has(node) && this.words[node + STAMP] === stamp && Atomics.load(this.words, node + VALUE) !== DEAD
+    if (!this.#removable) return true
+    return this.has(node) && this.#words[node + STAMP] === stamp && Atomics.load(this.#words, node + VALUE) !== DEAD
   }
 }

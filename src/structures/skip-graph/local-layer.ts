@@ -16,25 +16,25 @@ const LOOK_BACK = 8
 const MAX_MISSES = 8
 
 export class LocalLayer {
-  private readonly graph: Graph
-  private readonly lists: Lists
-  private readonly map: PrivateMap
-  private readonly table: PrivateHash
-  private readonly donations: Donations | undefined
-  private readonly nodeKey = new Slice()
-  private misses = 0
+  readonly #graph: Graph
+  readonly #lists: Lists
+  readonly #map: PrivateMap
+  readonly #table: PrivateHash
+  readonly #donations: Donations | undefined
+  readonly #nodeKey = new Slice()
+  #misses = 0
 
   constructor(graph: Graph, thread: number) {
     const { layout, lists, region } = graph
-    this.graph = graph
-    this.lists = lists
-    this.map = new PrivateMap(lists, region, layout.removable)
-    this.table = new PrivateHash(lists)
-    this.donations = layout.donation ? new Donations(region.words, layout, thread) : undefined
+    this.#graph = graph
+    this.#lists = lists
+    this.#map = new PrivateMap(lists, region, layout.removable)
+    this.#table = new PrivateHash(lists)
+    this.#donations = layout.donation ? new Donations(region.words, layout, thread) : undefined
   }
 
   get size(): number {
-    return this.map.size
+    return this.#map.size
   }
 
   /**
@@ -42,83 +42,83 @@ export class LocalLayer {
    * some such time, and `lists` is at its place on level 0.
    */
   find(key: Slice, hash: number): Node {
-    this.adoptDonation()
-    const known = this.table.find(key, hash)
+    this.#adoptDonation()
+    const known = this.#table.find(key, hash)
     if (known !== NO_NODE) return known
     this.search(key)
-    return this.lists.found ? this.lists.after : NO_NODE
+    return this.#lists.found ? this.#lists.after : NO_NODE
   }
 
   /** Leaves `lists` at the target's place on level 0. */
   search(target: Target): void {
-    if (target !== END && this.map.size > 0 && this.searchFromHint(target)) return
-    this.lists.locate(target, 0, 0, 0, NO_NODE)
+    if (target !== END && this.#map.size > 0 && this.#searchFromHint(target)) return
+    this.#lists.locate(target, 0, 0, 0, NO_NODE)
   }
 
   /** Takes in a node that this thread has just put on level 0. */
   inserted(node: Node, key: Slice, hash: number): void {
-    const { graph, lists } = this
+    const graph = this.#graph
     if (!graph.layout.lazy && !graph.isRaised(node)) graph.raise(node, this.hintFor(node))
-    if (heightOf(lists.words[node + STATE]) < graph.layout.levels) return
-    if (this.donations?.offer(node, this.map.size) !== true) this.index(node, key, hash)
+    if (heightOf(this.#lists.words[node + STATE]) < graph.layout.levels) return
+    if (this.#donations?.offer(node, this.#map.size) !== true) this.#index(node, key, hash)
   }
 
   /** A node before this one, from which to find its place in its own lists; or NO_NODE. */
   hintFor(node: Node): Node {
-    if (this.map.size === 0) return NO_NODE
-    this.map.seek(this.sliceKey(node))
-    return this.lookBack(node)
+    if (this.#map.size === 0) return NO_NODE
+    this.#map.seek(this.#sliceKey(node))
+    return this.#lookBack(node)
   }
 
   leave(): void {
-    this.donations?.announce(0)
+    this.#donations?.announce(0)
   }
 
-  private searchFromHint(key: Slice): boolean {
-    const { graph } = this
-    if (++this.misses > MAX_MISSES && this.misses % MAX_MISSES !== 0) return false
-    this.map.seek(key)
-    const start = this.verified(this.map.previous(), key)
+  #searchFromHint(key: Slice): boolean {
+    const graph = this.#graph
+    if (++this.#misses > MAX_MISSES && this.#misses % MAX_MISSES !== 0) return false
+    this.#map.seek(key)
+    const start = this.#verified(this.#map.previous(), key)
     if (start === NO_NODE) return false
     if (TESTING) racePoint('skip-graph:entering')
-    if (!graph.isRaised(start)) graph.raise(start, this.lookBack(start))
+    if (!graph.isRaised(start)) graph.raise(start, this.#lookBack(start))
     if (!graph.searchFrom(key, start)) return false
-    this.misses = 0
+    this.#misses = 0
     return true
   }
 
   /** Goes back from the map's position, for a raised node of the same partition. Failing that, the nearest. */
-  private lookBack(node: Node): Node {
-    const { graph } = this
+  #lookBack(node: Node): Node {
+    const graph = this.#graph
     const vector = graph.vectorOf(node)
-    const nearest = this.map.previous()
+    const nearest = this.#map.previous()
     let hint = nearest
     for (let looks = 1; hint !== NO_NODE && !(graph.isRaised(hint) && graph.vectorOf(hint) === vector); looks++) {
-      hint = looks < LOOK_BACK ? this.map.previous() : NO_NODE
+      hint = looks < LOOK_BACK ? this.#map.previous() : NO_NODE
     }
-    return this.verified(hint === NO_NODE ? nearest : hint, this.sliceKey(node))
+    return this.#verified(hint === NO_NODE ? nearest : hint, this.#sliceKey(node))
   }
 
   /** Where memory is reused, a later node with the same address and stamp could be out of order in the map. */
-  private verified(hint: Node, key: Slice): Node {
-    return hint === NO_NODE || !this.graph.layout.removable || this.lists.compare(key, hint) > 0 ? hint : NO_NODE
+  #verified(hint: Node, key: Slice): Node {
+    return hint === NO_NODE || !this.#graph.layout.removable || this.#lists.compare(key, hint) > 0 ? hint : NO_NODE
   }
 
-  private adoptDonation(): void {
-    if (this.donations === undefined) return
-    const node = this.donations.receive()
-    if (node === NO_NODE || !this.lists.live.has(node)) return
-    const key = this.sliceKey(node)
-    this.index(node, key, hashKey(key, this.graph.layout.seed))
+  #adoptDonation(): void {
+    if (this.#donations === undefined) return
+    const node = this.#donations.receive()
+    if (node === NO_NODE || !this.#lists.live.has(node)) return
+    const key = this.#sliceKey(node)
+    this.#index(node, key, hashKey(key, this.#graph.layout.seed))
   }
 
-  private index(node: Node, key: Slice, hash: number): void {
-    this.map.add(key, node)
-    this.table.add(hash, node, this.map.size)
-    this.donations?.announce(this.map.size)
+  #index(node: Node, key: Slice, hash: number): void {
+    this.#map.add(key, node)
+    this.#table.add(hash, node, this.#map.size)
+    this.#donations?.announce(this.#map.size)
   }
 
-  private sliceKey(node: Node): Slice {
-    return sliceStoredKey(this.nodeKey, this.graph.region, this.lists.keyOf(node))
+  #sliceKey(node: Node): Slice {
+    return sliceStoredKey(this.#nodeKey, this.#graph.region, this.#lists.keyOf(node))
   }
 }

@@ -19,18 +19,19 @@ const MAX_HINTS_PER_BUCKET = 2
 const NO_ENTRIES = new Int32Array(BUCKET_WORDS)
 
 export class PrivateHash {
-  private readonly lists: Lists
-  private entries = NO_ENTRIES
-  private bucketMask = 0
+  readonly #lists: Lists
+  #entries = NO_ENTRIES
+  #bucketMask = 0
 
   constructor(lists: Lists) {
-    this.lists = lists
+    this.#lists = lists
   }
 
   /** The key's node, if it is known here and is not DEAD. No other node can then have the key. */
   find(key: Slice, hash: number): Node {
-    const { entries, lists } = this
-    const bucket = (hash & this.bucketMask) * BUCKET_WORDS
+    const entries = this.#entries
+    const lists = this.#lists
+    const bucket = (hash & this.#bucketMask) * BUCKET_WORDS
     for (let at = bucket; at < bucket + BUCKET_WORDS; at += ENTRY_WORDS) {
       const node = entries[at + ENTRY_NODE] as Node
       if (entries[at + ENTRY_HASH] !== hash || node === NO_NODE) continue
@@ -42,38 +43,38 @@ export class PrivateHash {
 
   /** `hints` is how many nodes the thread indexes, which sizes the table. */
   add(hash: number, node: Node, hints: number): void {
-    if (this.entries === NO_ENTRIES || hints > (this.bucketMask + 1) * MAX_HINTS_PER_BUCKET) this.grow()
-    this.put(hash, node, this.lists.words[node + STAMP])
+    if (this.#entries === NO_ENTRIES || hints > (this.#bucketMask + 1) * MAX_HINTS_PER_BUCKET) this.#grow()
+    this.#put(hash, node, this.#lists.words[node + STAMP])
   }
 
-  private put(hash: number, node: number, stamp: number): void {
-    const { entries } = this
-    const at = this.entryToReuse(hash)
+  #put(hash: number, node: number, stamp: number): void {
+    const entries = this.#entries
+    const at = this.#entryToReuse(hash)
     entries[at + ENTRY_HASH] = hash
     entries[at + ENTRY_NODE] = node
     entries[at + ENTRY_STAMP] = stamp
   }
 
   /** An empty entry, or else a stale one, or else any. */
-  private entryToReuse(hash: number): number {
-    const { entries } = this
-    const bucket = (hash & this.bucketMask) * BUCKET_WORDS
+  #entryToReuse(hash: number): number {
+    const entries = this.#entries
+    const bucket = (hash & this.#bucketMask) * BUCKET_WORDS
     for (let at = bucket; at < bucket + BUCKET_WORDS; at += ENTRY_WORDS) {
       if (entries[at + ENTRY_NODE] === NO_NODE) return at
     }
     for (let at = bucket; at < bucket + BUCKET_WORDS; at += ENTRY_WORDS) {
-      if (!this.lists.live.isCurrent(entries[at + ENTRY_NODE] as Node, entries[at + ENTRY_STAMP])) return at
+      if (!this.#lists.live.isCurrent(entries[at + ENTRY_NODE] as Node, entries[at + ENTRY_STAMP])) return at
     }
     return bucket + (hash >>> 30) * ENTRY_WORDS
   }
 
-  private grow(): void {
-    const old = this.entries
-    const buckets = Math.max(FIRST_BUCKETS, 2 * (this.bucketMask + 1))
-    this.entries = new Int32Array(buckets * BUCKET_WORDS)
-    this.bucketMask = buckets - 1
+  #grow(): void {
+    const old = this.#entries
+    const buckets = Math.max(FIRST_BUCKETS, 2 * (this.#bucketMask + 1))
+    this.#entries = new Int32Array(buckets * BUCKET_WORDS)
+    this.#bucketMask = buckets - 1
     for (let at = 0; at < old.length; at += ENTRY_WORDS) {
-      if (old[at + ENTRY_NODE] !== NO_NODE) this.put(old[at + ENTRY_HASH], old[at + ENTRY_NODE], old[at + ENTRY_STAMP])
+      if (old[at + ENTRY_NODE] !== NO_NODE) this.#put(old[at + ENTRY_HASH], old[at + ENTRY_NODE], old[at + ENTRY_STAMP])
     }
   }
 }

@@ -57,67 +57,67 @@ class Chunk {
 export class PrivateMap {
   /** Stale hints count until they are noticed. */
   size = 0
-  private readonly lists: Lists
-  private readonly region: Region
-  private readonly removable: boolean
-  private readonly chunks: Chunk[] = []
-  private readonly nodeKey = new Slice()
-  private chunkIndex = 0
-  private position = 0
-  private addsSinceTidy = 0
-  private tidyIndex = 0
+  readonly #lists: Lists
+  readonly #region: Region
+  readonly #removable: boolean
+  readonly #chunks: Chunk[] = []
+  readonly #nodeKey = new Slice()
+  #chunkIndex = 0
+  #position = 0
+  #addsSinceTidy = 0
+  #tidyIndex = 0
 
   constructor(lists: Lists, region: Region, removable: boolean) {
-    this.lists = lists
-    this.region = region
-    this.removable = removable
+    this.#lists = lists
+    this.#region = region
+    this.#removable = removable
   }
 
   /** Moves to the first entry at or after `key`. The map must not be empty. */
   seek(key: Slice): void {
-    const chunk = this.seekChunk(key)
+    const chunk = this.#seekChunk(key)
     const head = chunk.headOf(key)
     let low = 0
     let high = chunk.count
     while (low < high) {
       const middle = (low + high) >> 1
       const other = chunk.entries[middle * ENTRY_WORDS + ENTRY_HEAD]
-      if (head === other && this.dropIfStale(chunk, middle)) high--
-      else if (head === other ? this.lists.compare(key, chunk.nodeAt(middle)) > 0 : head > other) low = middle + 1
+      if (head === other && this.#dropIfStale(chunk, middle)) high--
+      else if (head === other ? this.#lists.compare(key, chunk.nodeAt(middle)) > 0 : head > other) low = middle + 1
       else high = middle
     }
-    this.position = low
+    this.#position = low
   }
 
   /** Steps back to a current hint, and returns its node. NO_NODE if there is none nearby. */
   previous(): Node {
     for (let skips = 0; skips < MAX_SKIPS; skips++) {
-      const chunk = this.chunks[this.chunkIndex]
-      if (this.position > 0) {
-        if (!this.dropIfStale(chunk, --this.position)) return chunk.nodeAt(this.position)
-      } else if (this.chunkIndex > 0) this.position = this.chunks[--this.chunkIndex].count
+      const chunk = this.#chunks[this.#chunkIndex]
+      if (this.#position > 0) {
+        if (!this.#dropIfStale(chunk, --this.#position)) return chunk.nodeAt(this.#position)
+      } else if (this.#chunkIndex > 0) this.#position = this.#chunks[--this.#chunkIndex].count
       else break
     }
     return NO_NODE
   }
 
   add(key: Slice, node: Node): void {
-    if (this.chunks.length === 0) this.chunks.push(new Chunk(new Slice()))
-    if (this.removable && ++this.addsSinceTidy === ADDS_PER_TIDY) this.tidy()
+    if (this.#chunks.length === 0) this.#chunks.push(new Chunk(new Slice()))
+    if (this.#removable && ++this.#addsSinceTidy === ADDS_PER_TIDY) this.#tidy()
     this.seek(key)
-    const chunk = this.chunks[this.chunkIndex]
-    const at = this.position * ENTRY_WORDS
-    chunk.shift(this.position, this.position + 1)
+    const chunk = this.#chunks[this.#chunkIndex]
+    const at = this.#position * ENTRY_WORDS
+    chunk.shift(this.#position, this.#position + 1)
     chunk.entries[at + ENTRY_HEAD] = chunk.headOf(key)
     chunk.entries[at + ENTRY_NODE] = node
-    chunk.entries[at + ENTRY_STAMP] = this.region.words[node + STAMP]
+    chunk.entries[at + ENTRY_STAMP] = this.#region.words[node + STAMP]
     this.size++
-    if (chunk.count === CHUNK_ENTRIES) this.split(this.chunkIndex)
+    if (chunk.count === CHUNK_ENTRIES) this.#split(this.#chunkIndex)
   }
 
-  private seekChunk(key: Slice): Chunk {
-    const { chunks } = this
-    let low = this.chunkIndex
+  #seekChunk(key: Slice): Chunk {
+    const chunks = this.#chunks
+    let low = this.#chunkIndex
     let high = chunks.length - 1
     // An insert seeks its key twice, and keys often come in order, so try the last chunk used.
     if (compare(key, chunks[low].lower) < 0 || (low < high && compare(key, chunks[low + 1].lower) >= 0)) {
@@ -127,68 +127,68 @@ export class PrivateMap {
         else high = middle - 1
       }
     }
-    this.chunkIndex = low
+    this.#chunkIndex = low
     return chunks[low]
   }
 
-  private dropIfStale(chunk: Chunk, position: number): boolean {
+  #dropIfStale(chunk: Chunk, position: number): boolean {
     const stamp = chunk.entries[position * ENTRY_WORDS + ENTRY_STAMP]
-    if (this.lists.live.isCurrent(chunk.nodeAt(position), stamp)) return false
+    if (this.#lists.live.isCurrent(chunk.nodeAt(position), stamp)) return false
     chunk.shift(position + 1, position)
     this.size--
     return true
   }
 
   /** The nodes that are left may be read until this operation ends. */
-  private purge(chunk: Chunk): void {
-    if (this.removable)
-      for (let position = chunk.count - 1; position >= 0; position--) this.dropIfStale(chunk, position)
+  #purge(chunk: Chunk): void {
+    if (this.#removable)
+      for (let position = chunk.count - 1; position >= 0; position--) this.#dropIfStale(chunk, position)
   }
 
-  private split(index: number): void {
-    const chunk = this.chunks[index]
-    this.purge(chunk)
+  #split(index: number): void {
+    const chunk = this.#chunks[index]
+    this.#purge(chunk)
     if (chunk.count <= HALF_CHUNK) return
     const middle = chunk.count >> 1
-    const right = new Chunk(this.keyAt(chunk, middle).clone())
+    const right = new Chunk(this.#keyAt(chunk, middle).clone())
     right.prefixBytes = chunk.prefixBytes
     chunk.moveTo(right, middle)
-    this.chunks.splice(index + 1, 0, right)
-    if (this.sharedPrefixBytes(index) !== chunk.prefixBytes) this.takeHeads(index)
-    if (this.sharedPrefixBytes(index + 1) !== right.prefixBytes) this.takeHeads(index + 1)
+    this.#chunks.splice(index + 1, 0, right)
+    if (this.#sharedPrefixBytes(index) !== chunk.prefixBytes) this.#takeHeads(index)
+    if (this.#sharedPrefixBytes(index + 1) !== right.prefixBytes) this.#takeHeads(index + 1)
   }
 
   /** Purges the next chunk in turn, and merges it into the one before if both are thin. */
-  private tidy(): void {
-    const { chunks } = this
-    const index = this.tidyIndex < chunks.length ? this.tidyIndex : 0
-    this.addsSinceTidy = 0
-    this.tidyIndex = index + 1
-    this.purge(chunks[index])
+  #tidy(): void {
+    const chunks = this.#chunks
+    const index = this.#tidyIndex < chunks.length ? this.#tidyIndex : 0
+    this.#addsSinceTidy = 0
+    this.#tidyIndex = index + 1
+    this.#purge(chunks[index])
     if (index === 0 || chunks[index - 1].count + chunks[index].count > HALF_CHUNK) return
-    this.purge(chunks[index - 1])
+    this.#purge(chunks[index - 1])
     chunks[index].moveTo(chunks[index - 1], 0)
     chunks.splice(index, 1)
-    this.takeHeads(index - 1)
-    this.tidyIndex = index
-    this.chunkIndex = 0
+    this.#takeHeads(index - 1)
+    this.#tidyIndex = index
+    this.#chunkIndex = 0
   }
 
-  private sharedPrefixBytes(index: number): number {
-    const { chunks } = this
+  #sharedPrefixBytes(index: number): number {
+    const chunks = this.#chunks
     return index + 1 < chunks.length ? commonPrefixLength(chunks[index].lower, chunks[index + 1].lower) : 0
   }
 
   /** For a purged chunk whose bounds have changed. */
-  private takeHeads(index: number): void {
-    const chunk = this.chunks[index]
-    chunk.prefixBytes = this.sharedPrefixBytes(index)
+  #takeHeads(index: number): void {
+    const chunk = this.#chunks[index]
+    chunk.prefixBytes = this.#sharedPrefixBytes(index)
     for (let position = 0; position < chunk.count; position++) {
-      chunk.entries[position * ENTRY_WORDS + ENTRY_HEAD] = chunk.headOf(this.keyAt(chunk, position))
+      chunk.entries[position * ENTRY_WORDS + ENTRY_HEAD] = chunk.headOf(this.#keyAt(chunk, position))
     }
   }
 
-  private keyAt(chunk: Chunk, position: number): Slice {
-    return sliceStoredKey(this.nodeKey, this.region, this.lists.keyOf(chunk.nodeAt(position)))
+  #keyAt(chunk: Chunk, position: number): Slice {
+    return sliceStoredKey(this.#nodeKey, this.#region, this.#lists.keyOf(chunk.nodeAt(position)))
   }
 }

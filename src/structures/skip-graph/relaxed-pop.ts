@@ -26,74 +26,73 @@ export class RelaxedPop {
   key = 0 as StoredKey
   value = ABSENT
 
-  private readonly lists: Lists
-  private readonly removals: Removals
-  private readonly strategy: PopStrategy
-  private readonly vector: number
-  private readonly topLevel: number
+  readonly #lists: Lists
+  readonly #removals: Removals
+  readonly #strategy: PopStrategy
+  readonly #vector: number
+  readonly #topLevel: number
   /** The spray's L, ⌈log₂ T⌉. */
-  private readonly maxJump: number
+  readonly #maxJump: number
   /** How many nodes from the front a pop may choose among: theorems 1 and 3. */
-  private readonly reach: number
-  private readonly exactPeriod: number
-  private pops = 0
-  private randomState: number
+  readonly #reach: number
+  readonly #exactPeriod: number
+  #pops = 0
+  #randomState: number
 
   constructor(index: SkipGraphIndex, thread: number, strategy: PopStrategy) {
     const { threads, levels, seed } = index.graph.layout
-    this.lists = index.graph.lists
-    this.removals = index.removals
-    this.strategy = strategy
-    this.vector = membershipVector(thread, levels)
-    this.topLevel = levels - 1
-    this.maxJump = Math.ceil(Math.log2(threads))
-    this.reach = strategy === 'mark' ? threads : Math.ceil(threads / 2) + this.maxJump * (threads - 1)
-    this.exactPeriod = Math.max(MIN_EXACT_PERIOD, threads)
-    this.randomState = mix(seed + thread)
+    this.#lists = index.graph.lists
+    this.#removals = index.removals
+    this.#strategy = strategy
+    this.#vector = membershipVector(thread, levels)
+    this.#topLevel = levels - 1
+    this.#maxJump = Math.ceil(Math.log2(threads))
+    this.#reach = strategy === 'mark' ? threads : Math.ceil(threads / 2) + this.#maxJump * (threads - 1)
+    this.#exactPeriod = Math.max(MIN_EXACT_PERIOD, threads)
+    this.#randomState = mix(seed + thread)
   }
 
   /** False only if the graph was empty at some instant during the call. */
   pop(): boolean {
-    this.pops = (this.pops + 1) % this.exactPeriod
-    if (this.pops !== 0 && (this.strategy === 'mark' ? this.markingWalk() : this.sprayWalk())) return true
-    return this.takeFirst()
+    this.#pops = (this.#pops + 1) % this.#exactPeriod
+    if (this.#pops !== 0 && (this.#strategy === 'mark' ? this.#markingWalk() : this.#sprayWalk())) return true
+    return this.#takeFirst()
   }
 
   /** Jumps a random way along each level, and takes the node where it lands. */
-  private sprayWalk(): boolean {
-    const { lists } = this
-    for (let height = this.topLevel; height >= 0; height--) {
+  #sprayWalk(): boolean {
+    for (let height = this.#topLevel; height >= 0; height--) {
       let node = NO_NODE
       for (let level = height; level >= 0; level--) {
         // The head is no key, so a walk that is still there on level 0 starts from the first one.
-        const jump = this.randomJump() + (level === 0 && node === NO_NODE ? 1 : 0)
-        node = this.advance(node === NO_NODE ? lists.head(level, this.vector) : node, level, jump)
+        const jump = this.#randomJump() + (level === 0 && node === NO_NODE ? 1 : 0)
+        node = this.#advance(node === NO_NODE ? this.#lists.head(level, this.#vector) : node, level, jump)
       }
-      if (node !== NO_NODE && this.isNear(node) && this.take(node)) return true
+      if (node !== NO_NODE && this.#isNear(node) && this.#take(node)) return true
     }
     return false
   }
 
   /** Tries the next node on each level, going down from it after each failure, with two tries on level 0. */
-  private markingWalk(): boolean {
+  #markingWalk(): boolean {
     let position = NO_NODE
-    for (let step = this.topLevel; step >= -1; step--) {
+    for (let step = this.#topLevel; step >= -1; step--) {
       const level = Math.max(step, 0)
-      const node = this.advance(position === NO_NODE ? this.lists.head(level, this.vector) : position, level, 1)
-      if (node === NO_NODE || !this.isNear(node)) continue
-      if (this.take(node)) return true
+      const node = this.#advance(position === NO_NODE ? this.#lists.head(level, this.#vector) : position, level, 1)
+      if (node === NO_NODE || !this.#isNear(node)) continue
+      if (this.#take(node)) return true
       position = node
     }
     return false
   }
 
-  private takeFirst(): boolean {
-    const { lists } = this
+  #takeFirst(): boolean {
+    const lists = this.#lists
     for (;;) {
       lists.locateFirst()
       if (lists.after === NO_NODE) {
         if (lists.isGapUnchanged()) return false
-      } else if (this.take(lists.after)) return true
+      } else if (this.#take(lists.after)) return true
       else lists.mark(lists.after)
     }
   }
@@ -102,8 +101,8 @@ export class RelaxedPop {
    * Moves on by up to `count` keys, and returns the last; NO_NODE if it is still at a head. `start` is a head, or
    * had a value during this operation and so was still in all its lists: its links are safe to follow.
    */
-  private advance(start: Node, level: number, count: number): Node {
-    const { lists } = this
+  #advance(start: Node, level: number, count: number): Node {
+    const lists = this.#lists
     let last = start
     let node = start
     for (let passed = 0; passed < count; ) {
@@ -117,10 +116,10 @@ export class RelaxedPop {
   }
 
   /** Whether fewer than `reach` keys come before the node. */
-  private isNear(node: Node): boolean {
-    const { lists } = this
+  #isNear(node: Node): boolean {
+    const lists = this.#lists
     let other = lists.head(0, 0)
-    for (let ahead = 0; ahead < this.reach; ) {
+    for (let ahead = 0; ahead < this.#reach; ) {
       other = targetOf(Atomics.load(lists.words, other + LINKS))
       if (other === node || other === NO_NODE) return other === node
       if (lists.valueAt(other) !== DEAD) ahead++
@@ -128,19 +127,19 @@ export class RelaxedPop {
     return false
   }
 
-  private take(node: Node): boolean {
-    const { lists } = this
+  #take(node: Node): boolean {
+    const lists = this.#lists
     const value = lists.valueAt(node)
     if (TESTING) racePoint('skip-graph:popping')
     if (value === DEAD || !lists.swap(node, VALUE, value, DEAD)) return false
     this.key = lists.keyOf(node)
     this.value = value as Reference
-    this.removals.poppedFromFront(node)
+    this.#removals.poppedFromFront(node)
     return true
   }
 
-  private randomJump(): number {
-    this.randomState = (this.randomState + 0x9e3779b9) | 0
-    return (mix(this.randomState) >>> 1) % (this.maxJump + 1)
+  #randomJump(): number {
+    this.#randomState = (this.#randomState + 0x9e3779b9) | 0
+    return (mix(this.#randomState) >>> 1) % (this.#maxJump + 1)
   }
 }

@@ -12,81 +12,83 @@ export class SkipHashCursor implements IndexCursor {
   key = 0 as StoredKey
   value = ABSENT
 
-  private readonly host: IndexHost
-  private readonly transaction: Transaction
-  private readonly table: HashTable
-  private readonly list: Skiplist
-  private before = NO_NODE
-  private after = NO_NODE
-  private isAtEnd = true
+  readonly #host: IndexHost
+  readonly #transaction: Transaction
+  readonly #table: HashTable
+  readonly #list: Skiplist
+  #before = NO_NODE
+  #after = NO_NODE
+  #isAtEnd = true
 
   constructor(host: IndexHost, transaction: Transaction, table: HashTable, list: Skiplist) {
-    this.host = host
-    this.transaction = transaction
-    this.table = table
-    this.list = list
+    this.#host = host
+    this.#transaction = transaction
+    this.#table = table
+    this.#list = list
   }
 
   seekForward(target: Slice | undefined): boolean {
-    return this.seek(target, false)
+    return this.#seek(target, false)
   }
 
   seekBackward(target: Slice | undefined): boolean {
-    return this.seek(target, true)
+    return this.#seek(target, true)
   }
 
   next(): boolean {
-    return this.step(this.after, false)
+    return this.#step(this.#after, false)
   }
 
   previous(): boolean {
-    return this.step(this.before, true)
+    return this.#step(this.#before, true)
   }
 
-  private seek(target: Slice | undefined, reverse: boolean): boolean {
-    for (let attempt = 0; ; this.host.wait(attempt++)) {
-      this.transaction.begin()
-      if (this.trySeek(target, reverse)) return !this.isAtEnd
+  #seek(target: Slice | undefined, reverse: boolean): boolean {
+    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+      this.#transaction.begin()
+      if (this.#trySeek(target, reverse)) return !this.#isAtEnd
     }
   }
 
   /** A key that is present needs no search. */
-  private trySeek(target: Slice | undefined, reverse: boolean): boolean {
-    const { transaction, table, list } = this
+  #trySeek(target: Slice | undefined, reverse: boolean): boolean {
+    const table = this.#table
     if (target !== undefined) {
       const hash = table.hashOf(target)
       const bucket = table.bucketOf(hash)
       const node = table.find(bucket, hash, target)
-      if (node !== NO_NODE) return transaction.validate(bucket) && this.settle(node, reverse)
+      if (node !== NO_NODE) return this.#transaction.validate(bucket) && this.#settle(node, reverse)
     }
-    return transaction.validate(list.enter(target, reverse, reverse)) && this.settle(list.entry, reverse)
+    return (
+      this.#transaction.validate(this.#list.enter(target, reverse, reverse)) && this.#settle(this.#list.entry, reverse)
+    )
   }
 
-  private step(node: Node, reverse: boolean): boolean {
-    for (let attempt = 0; !this.settle(node, reverse); attempt++) {
-      this.host.wait(attempt)
-      this.transaction.begin()
+  #step(node: Node, reverse: boolean): boolean {
+    for (let attempt = 0; !this.#settle(node, reverse); attempt++) {
+      this.#host.wait(attempt)
+      this.#transaction.begin()
     }
-    return !this.isAtEnd
+    return !this.#isAtEnd
   }
 
   /** Moves to the first node from `first` on that has not been removed. False if the transaction failed. */
-  private settle(first: Node, reverse: boolean): boolean {
-    const { list } = this
-    const { words, doubles } = this.host.region
-    for (let node = first; !list.isSentinel(node); node = reverse ? this.before : this.after) {
+  #settle(first: Node, reverse: boolean): boolean {
+    const list = this.#list
+    const { words, doubles } = this.#host.region
+    for (let node = first; !list.isSentinel(node); node = reverse ? this.#before : this.#after) {
       const isPresent = !list.removable || doubles[(node + REMOVED_AT) >> 1] === NEVER
       this.value = words[node + VALUE] as Reference
-      this.before = words[node + PREVIOUS] as Node
-      this.after = words[node + NEXT] as Node
-      if (!this.transaction.validate(node)) return false
+      this.#before = words[node + PREVIOUS] as Node
+      this.#after = words[node + NEXT] as Node
+      if (!this.#transaction.validate(node)) return false
       if (isPresent) {
         this.key = words[node + KEY] as StoredKey
-        this.isAtEnd = false
+        this.#isAtEnd = false
         return true
       }
     }
-    this.isAtEnd = true
+    this.#isAtEnd = true
     return true
   }
 }

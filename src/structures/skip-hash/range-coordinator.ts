@@ -51,40 +51,40 @@ const OLD_VALUE_BYTES = 16
 export const COORDINATOR_WORDS = QUERIES + MAX_THREADS * THREAD_WORDS
 
 export class RangeCoordinator {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly doubles: Float64Array
-  private readonly transaction: Transaction
-  private readonly list: Skiplist
-  private readonly orec: number
-  private readonly query: number
-  private readonly bufferSize: number
-  private bufferedCount = 0
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #doubles: Float64Array
+  readonly #transaction: Transaction
+  readonly #list: Skiplist
+  readonly #orec: number
+  readonly #query: number
+  readonly #bufferSize: number
+  #bufferedCount = 0
 
   constructor(host: IndexHost, root: number, transaction: Transaction, list: Skiplist) {
-    this.host = host
-    this.words = host.region.words
-    this.doubles = host.region.doubles
-    this.transaction = transaction
-    this.list = list
-    this.orec = this.words[root + COORDINATOR]
-    this.query = this.orec + QUERIES + host.thread * THREAD_WORDS
-    this.bufferSize = this.words[root + REMOVAL_BUFFER_SIZE]
+    this.#host = host
+    this.#words = host.region.words
+    this.#doubles = host.region.doubles
+    this.#transaction = transaction
+    this.#list = list
+    this.#orec = this.#words[root + COORDINATOR]
+    this.#query = this.#orec + QUERIES + host.thread * THREAD_WORDS
+    this.#bufferSize = this.#words[root + REMOVAL_BUFFER_SIZE]
   }
 
   /** The stamp for a change: the paper's `on_update`. It stands once `validate` has passed. */
   now(): number {
-    const newest = this.words[this.orec + NEWEST_QUERY]
-    return newest === NO_QUERY ? 0 : this.doubles[newest >> 1]
+    const newest = this.#words[this.#orec + NEWEST_QUERY]
+    return newest === NO_QUERY ? 0 : this.#doubles[newest >> 1]
   }
 
   validate(): boolean {
-    return this.transaction.validate(this.orec)
+    return this.#transaction.validate(this.#orec)
   }
 
   /** The last step of the transaction that inserts `node`. */
   stampInserted(node: Node): boolean {
-    const { doubles } = this
+    const doubles = this.#doubles
     doubles[(node + INSERTED_AT) >> 1] = doubles[(node + WRITTEN_AT) >> 1] = this.now()
     doubles[(node + REMOVED_AT) >> 1] = NEVER
     return this.validate()
@@ -92,39 +92,41 @@ export class RangeCoordinator {
 
   /** With NEVER for the version, whether the node is in the map. */
   isSafe(node: Node, version: number): boolean {
-    return this.doubles[(node + INSERTED_AT) >> 1] < version && this.doubles[(node + REMOVED_AT) >> 1] >= version
+    return this.#doubles[(node + INSERTED_AT) >> 1] < version && this.#doubles[(node + REMOVED_AT) >> 1] >= version
   }
 
   /** Call before overwriting the value of an owned node, with a validated `now`. Throws if memory is short. */
   keepValue(node: Node, now: number): void {
-    const { words, doubles, transaction } = this
-    const writtenAt = doubles[(node + WRITTEN_AT) >> 1]
+    const words = this.#words
+    const writtenAt = this.#doubles[(node + WRITTEN_AT) >> 1]
     if (writtenAt >= now) return
-    const old = this.host.allocate(OLD_VALUE_BYTES) >> 2
-    doubles[old >> 1] = writtenAt
+    const old = this.#host.allocate(OLD_VALUE_BYTES) >> 2
+    this.#doubles[old >> 1] = writtenAt
     words[old + OLD_VALUE] = words[node + VALUE]
     words[old + OLDER_VALUE] = words[node + HISTORY]
-    transaction.write(node + HISTORY, old)
-    transaction.writeDouble(node + WRITTEN_AT, now)
+    this.#transaction.write(node + HISTORY, old)
+    this.#transaction.writeDouble(node + WRITTEN_AT, now)
     // Only queries that are under way will ever read it, and those are just what the host waits for.
-    this.host.retire(old * 4, OLD_VALUE_BYTES)
+    this.#host.retire(old * 4, OLD_VALUE_BYTES)
   }
 
   /** Follows a node's validated `history`, for a query that began before the node's value was written. */
   oldValue(history: number, version: number): Reference {
     let old = history
-    while (this.doubles[old >> 1] >= version) old = this.words[old + OLDER_VALUE]
-    return this.words[old + OLD_VALUE] as Reference
+    while (this.#doubles[old >> 1] >= version) old = this.#words[old + OLDER_VALUE]
+    return this.#words[old + OLD_VALUE] as Reference
   }
 
   /** The paper's `on_range`, and a slow range's linearization point. Returns its version. */
   beginQuery(): number {
-    const { words, doubles, transaction, orec, query } = this
+    const transaction = this.#transaction
+    const orec = this.#orec
+    const query = this.#query
     // A thread that died while reading has passed its number on, with the query still open.
-    if (doubles[query >> 1] !== 0) this.endQuery()
+    if (this.#doubles[query >> 1] !== 0) this.endQuery()
     transaction.seize(orec)
-    const version = doubles[(orec + VERSION_COUNT) >> 1] + 1
-    const older = words[orec + NEWEST_QUERY]
+    const version = this.#doubles[(orec + VERSION_COUNT) >> 1] + 1
+    const older = this.#words[orec + NEWEST_QUERY]
     transaction.writeDouble(orec + VERSION_COUNT, version)
     transaction.writeDouble(query, version)
     transaction.write(query + OLDER, older)
@@ -137,49 +139,53 @@ export class RangeCoordinator {
   }
 
   /** The paper's `after_range`. */
-  endQuery(query = this.query): void {
-    const { words, transaction, orec } = this
-    transaction.seize(orec)
+  endQuery(query = this.#query): void {
+    const words = this.#words
+    const transaction = this.#transaction
+    transaction.seize(this.#orec)
     const older = words[query + OLDER]
     const newer = words[query + NEWER]
     if (older !== NO_QUERY) transaction.write(older + NEWER, newer)
-    transaction.write(newer === NO_QUERY ? orec + NEWEST_QUERY : newer + OLDER, older)
+    transaction.write(newer === NO_QUERY ? this.#orec + NEWEST_QUERY : newer + OLDER, older)
     transaction.writeDouble(query, 0)
-    this.handOver(words[query + FIRST_DEFERRED] as Node, words[query + LAST_DEFERRED] as Node, older)
+    this.#handOver(words[query + FIRST_DEFERRED] as Node, words[query + LAST_DEFERRED] as Node, older)
   }
 
   /** Takes a node that has been removed but left stitched. */
   defer(node: Node): void {
     if (TESTING) racePoint('skip-hash:deferring')
-    const { words, query } = this
+    const words = this.#words
+    const query = this.#query
     if (words[query + FIRST_BUFFERED] === NO_NODE) {
       words[query + LAST_BUFFERED] = node
-      this.bufferedCount = 0
+      this.#bufferedCount = 0
     }
     words[node + DEFERRED] = words[query + FIRST_BUFFERED]
     words[query + FIRST_BUFFERED] = node
-    if (++this.bufferedCount >= this.bufferSize) this.emptyBuffer()
+    if (++this.#bufferedCount >= this.#bufferSize) this.emptyBuffer()
   }
 
-  emptyBuffer(query = this.query): void {
-    const { words, orec } = this
+  emptyBuffer(query = this.#query): void {
+    const words = this.#words
     const first = words[query + FIRST_BUFFERED] as Node
     if (first === NO_NODE) return
     words[query + FIRST_BUFFERED] = NO_NODE
-    this.transaction.seize(orec)
-    this.handOver(first, words[query + LAST_BUFFERED] as Node, words[orec + NEWEST_QUERY])
+    this.#transaction.seize(this.#orec)
+    this.#handOver(first, words[query + LAST_BUFFERED] as Node, words[this.#orec + NEWEST_QUERY])
   }
 
   /** No operation is under way, so a query that is still open is that of a thread that died. */
   reclaimAll(): void {
-    const { words, orec } = this
+    const words = this.#words
+    const orec = this.#orec
     while (words[orec + NEWEST_QUERY] !== NO_QUERY) this.endQuery(words[orec + NEWEST_QUERY])
     for (let thread = 0; thread < MAX_THREADS; thread++) this.emptyBuffer(orec + QUERIES + thread * THREAD_WORDS)
   }
 
   /** Commits the open transaction, and leaves a list of nodes to `query`. If there is none, reclaims them. */
-  private handOver(first: Node, last: Node, query: number): void {
-    const { words, transaction } = this
+  #handOver(first: Node, last: Node, query: number): void {
+    const words = this.#words
+    const transaction = this.#transaction
     if (first !== NO_NODE && query !== NO_QUERY) {
       if (words[query + FIRST_DEFERRED] === NO_NODE) transaction.write(query + LAST_DEFERRED, last)
       transaction.write(last + DEFERRED, words[query + FIRST_DEFERRED])
@@ -189,20 +195,20 @@ export class RangeCoordinator {
     if (query !== NO_QUERY) return
     for (let node = first; node !== NO_NODE; ) {
       const next = words[node + DEFERRED] as Node
-      this.reclaim(node)
+      this.#reclaim(node)
       node = next
     }
   }
 
-  private reclaim(node: Node): void {
-    const { transaction } = this
+  #reclaim(node: Node): void {
+    const transaction = this.#transaction
     if (TESTING) racePoint('skip-hash:unstitching-deferred')
-    for (let attempt = 0; ; this.host.wait(attempt++)) {
+    for (let attempt = 0; ; this.#host.wait(attempt++)) {
       transaction.begin()
-      if (this.list.unstitch(node)) break
+      if (this.#list.unstitch(node)) break
       transaction.abort()
     }
     transaction.commit()
-    this.list.retire(node)
+    this.#list.retire(node)
   }
 }

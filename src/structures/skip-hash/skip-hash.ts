@@ -45,52 +45,54 @@ import { Skiplist } from './skiplist.js'
 import { Transaction } from './transaction.js'
 
 export class SkipHash implements OrderedIndex, AtomicRanges {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly root: number
-  private readonly transaction: Transaction
-  private readonly table: HashTable
-  private readonly list: Skiplist
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #root: number
+  readonly #transaction: Transaction
+  readonly #table: HashTable
+  readonly #list: Skiplist
   // Only for a removable index.
-  private readonly coordinator: RangeCoordinator | undefined
-  private readonly ranges: Ranges | undefined
+  readonly #coordinator: RangeCoordinator | undefined
+  readonly #ranges: Ranges | undefined
 
   constructor(host: IndexHost, root: number) {
     const transaction = new Transaction(host, root + CLOCK)
     const list = new Skiplist(host, root, transaction)
-    this.host = host
-    this.words = host.region.words
-    this.root = root
-    this.transaction = transaction
-    this.table = new HashTable(host.region, root, transaction)
-    this.list = list
-    this.coordinator = list.removable ? new RangeCoordinator(host, root, transaction, list) : undefined
-    this.ranges = this.coordinator && new Ranges(host, root, transaction, list, this.coordinator)
+    this.#host = host
+    this.#words = host.region.words
+    this.#root = root
+    this.#transaction = transaction
+    this.#table = new HashTable(host.region, root, transaction)
+    this.#list = list
+    this.#coordinator = list.removable ? new RangeCoordinator(host, root, transaction, list) : undefined
+    this.#ranges = this.#coordinator && new Ranges(host, root, transaction, list, this.#coordinator)
   }
 
   lookup(key: Slice): Reference {
-    const { transaction, table } = this
+    const table = this.#table
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
-    for (let attempt = 0; ; this.host.wait(attempt++)) {
-      transaction.begin()
+    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+      this.#transaction.begin()
       const node = table.find(bucket, hash, key)
-      const value = this.valueIn(node)
-      if (this.validateFind(bucket, node)) return value
+      const value = this.#valueIn(node)
+      if (this.#validateFind(bucket, node)) return value
     }
   }
 
   insert(key: Slice, value: Reference): Reference {
-    const { transaction, table, list } = this
+    const transaction = this.#transaction
+    const table = this.#table
+    const list = this.#list
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
     let fresh = NO_NODE
-    for (let attempt = 0; ; this.host.wait(attempt++)) {
+    for (let attempt = 0; ; this.#host.wait(attempt++)) {
       transaction.begin()
       const node = table.find(bucket, hash, key)
       if (node !== NO_NODE) {
-        const existing = this.valueIn(node)
-        if (!this.validateFind(bucket, node)) continue
+        const existing = this.#valueIn(node)
+        if (!this.#validateFind(bucket, node)) continue
         // Retired, not freed: a search may have reached it before an abort took it out again.
         if (fresh !== NO_NODE) list.retire(fresh)
         return existing
@@ -98,7 +100,7 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
       list.search(key, true)
       if (fresh === NO_NODE) fresh = list.createNode(key, hash, value)
       transaction.capture(fresh)
-      if (table.add(bucket, fresh) && list.stitch(fresh) && (this.coordinator?.stampInserted(fresh) ?? true)) {
+      if (table.add(bucket, fresh) && list.stitch(fresh) && (this.#coordinator?.stampInserted(fresh) ?? true)) {
         transaction.commit()
         return ABSENT
       }
@@ -107,15 +109,16 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
   }
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
-    const { transaction, table } = this
+    const transaction = this.#transaction
+    const table = this.#table
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
-    for (let attempt = 0; ; this.host.wait(attempt++)) {
+    for (let attempt = 0; ; this.#host.wait(attempt++)) {
       transaction.begin()
       const node = table.find(bucket, hash, key)
-      if (node === NO_NODE || this.valueIn(node) !== expected) {
-        if (this.validateFind(bucket, node)) return false
-      } else if (transaction.acquire(node) && transaction.validate(bucket) && this.keepValue(node)) {
+      if (node === NO_NODE || this.#valueIn(node) !== expected) {
+        if (this.#validateFind(bucket, node)) return false
+      } else if (transaction.acquire(node) && transaction.validate(bucket) && this.#keepValue(node)) {
         transaction.write(node + VALUE, value)
         transaction.commit()
         return true
@@ -125,17 +128,20 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
   }
 
   remove(key: Slice): Reference {
-    const { transaction, table, list, coordinator } = this
+    const transaction = this.#transaction
+    const table = this.#table
+    const list = this.#list
+    const coordinator = this.#coordinator
     assert(coordinator !== undefined, 'only a removable index removes')
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
-    for (let attempt = 0; ; this.host.wait(attempt++)) {
+    for (let attempt = 0; ; this.#host.wait(attempt++)) {
       transaction.begin()
       const node = table.find(bucket, hash, key)
       if (node === NO_NODE) {
         if (transaction.validate(bucket)) return ABSENT
       } else if (table.remove(bucket, node) && transaction.acquire(node)) {
-        const value = this.valueIn(node)
+        const value = this.#valueIn(node)
         const now = coordinator.now()
         transaction.writeDouble(node + REMOVED_AT, now)
         const isNeeded = coordinator.isSafe(node, now)
@@ -152,49 +158,49 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
   }
 
   cursor(): IndexCursor {
-    return new SkipHashCursor(this.host, this.transaction, this.table, this.list)
+    return new SkipHashCursor(this.#host, this.#transaction, this.#table, this.#list)
   }
 
   range(range: IndexRange): RangeEntries {
-    assert(this.ranges !== undefined, 'only a removable index has atomic ranges')
-    return this.ranges.range(range)
+    assert(this.#ranges !== undefined, 'only a removable index has atomic ranges')
+    return this.#ranges.range(range)
   }
 
   updateRange(range: IndexRange, update: (entries: RangeEntries) => readonly Reference[]): void {
-    assert(this.ranges !== undefined, 'only a removable index has atomic ranges')
-    this.ranges.updateRange(range, update)
+    assert(this.#ranges !== undefined, 'only a removable index has atomic ranges')
+    this.#ranges.updateRange(range, update)
   }
 
   detach(): void {
-    this.coordinator?.emptyBuffer()
+    this.#coordinator?.emptyBuffer()
   }
 
   reclaim(): void {
-    this.coordinator?.reclaimAll()
+    this.#coordinator?.reclaimAll()
   }
 
   check(): number {
-    return checkSkipHash(this.host.region, this.root, this.table, this.list)
+    return checkSkipHash(this.#host.region, this.#root, this.#table, this.#list)
   }
 
-  private valueIn(node: Node): Reference {
-    return node === NO_NODE ? ABSENT : (this.words[node + VALUE] as Reference)
+  #valueIn(node: Node): Reference {
+    return node === NO_NODE ? ABSENT : (this.#words[node + VALUE] as Reference)
   }
 
-  private validateFind(bucket: number, node: Node): boolean {
-    return this.transaction.validate(bucket) && (node === NO_NODE || this.transaction.validate(node))
+  #validateFind(bucket: number, node: Node): boolean {
+    return this.#transaction.validate(bucket) && (node === NO_NODE || this.#transaction.validate(node))
   }
 
   /** Saves an owned node's value for the slow ranges under way. False if the transaction failed. */
-  private keepValue(node: Node): boolean {
-    const { coordinator } = this
+  #keepValue(node: Node): boolean {
+    const coordinator = this.#coordinator
     if (coordinator === undefined) return true
     const now = coordinator.now()
     if (!coordinator.validate()) return false
     try {
       coordinator.keepValue(node, now)
     } catch (error) {
-      this.transaction.abort()
+      this.#transaction.abort()
       throw error
     }
     return true

@@ -33,23 +33,23 @@ export class Skiplist {
   /** Where `enter` says a walk starts. May be a sentinel. */
   entry = NO_NODE
 
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly transaction: Transaction
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #transaction: Transaction
   // By level, the two nodes between which the last search ended.
-  private readonly predecessors: Node[]
-  private readonly successors: Node[]
+  readonly #predecessors: Node[]
+  readonly #successors: Node[]
 
   constructor(host: IndexHost, root: number, transaction: Transaction) {
     const { words } = host.region
     this.head = words[root + HEAD] as Node
     this.tail = words[root + TAIL] as Node
     this.removable = words[root + REMOVABLE] !== 0
-    this.host = host
-    this.words = words
-    this.transaction = transaction
-    this.predecessors = new Array(words[root + LEVEL_COUNT]).fill(NO_NODE)
-    this.successors = this.predecessors.slice()
+    this.#host = host
+    this.#words = words
+    this.#transaction = transaction
+    this.#predecessors = new Array(words[root + LEVEL_COUNT]).fill(NO_NODE)
+    this.#successors = this.#predecessors.slice()
   }
 
   isSentinel(node: Node): boolean {
@@ -57,17 +57,19 @@ export class Skiplist {
   }
 
   heightOf(node: Node): number {
-    return this.words[node + HASH] & HEIGHT_MASK
+    return this.#words[node + HASH] & HEIGHT_MASK
   }
 
   neighbour(node: Node, reverse: boolean): Node {
-    return this.words[node + (reverse ? PREVIOUS : NEXT)] as Node
+    return this.#words[node + (reverse ? PREVIOUS : NEXT)] as Node
   }
 
   /** Finds the gap just before the nodes with this key, or just after them. */
   search(key: Slice, afterEqual: boolean): void {
-    const { words, tail, predecessors, successors } = this
-    const { view } = this.host.region
+    const { tail } = this
+    const words = this.#words
+    const predecessors = this.#predecessors
+    const { view } = this.#host.region
     const leastOrderToPass = afterEqual ? 0 : 1
     let node = this.head
     let tooFar = tail
@@ -79,7 +81,7 @@ export class Skiplist {
         next = words[node + NEXT + level] as Node
       }
       predecessors[level] = node
-      successors[level] = tooFar = next
+      this.#successors[level] = tooFar = next
     }
   }
 
@@ -91,13 +93,16 @@ export class Skiplist {
       return sentinel
     }
     this.search(key, afterEqual)
-    this.entry = reverse ? this.predecessors[0] : this.successors[0]
-    return this.predecessors[0]
+    this.entry = reverse ? this.#predecessors[0] : this.#successors[0]
+    return this.#predecessors[0]
   }
 
   /** Links a new node into the gap that the last search found. */
   stitch(node: Node): boolean {
-    const { words, transaction, predecessors, successors } = this
+    const words = this.#words
+    const transaction = this.#transaction
+    const predecessors = this.#predecessors
+    const successors = this.#successors
     const height = this.heightOf(node)
     const backLinkCount = this.removable ? height : 1
     for (let level = 0; level < height; level++) words[node + NEXT + level] = successors[level]
@@ -114,7 +119,8 @@ export class Skiplist {
 
   /** Needs no search. The node keeps its own links, for the searches and cursors that are at it. */
   unstitch(node: Node): boolean {
-    const { words, transaction } = this
+    const words = this.#words
+    const transaction = this.#transaction
     if (!transaction.acquire(node)) return false
     for (let level = this.heightOf(node) - 1; level >= 0; level--) {
       const previous = words[previousWord(node, level)] as Node
@@ -128,8 +134,10 @@ export class Skiplist {
 
   /** Each level has half the nodes of the one below. The seeded hash and the clock flip the coins. */
   createNode(key: Slice, hash: number, value: Reference): Node {
-    const { host, words, removable } = this
-    const height = Math.min(this.predecessors.length, Math.clz32(mix(hash ^ mix(this.transaction.start))) + 1)
+    const { removable } = this
+    const host = this.#host
+    const words = this.#words
+    const height = Math.min(this.#predecessors.length, Math.clz32(mix(hash ^ mix(this.#transaction.start))) + 1)
     const sizeBytes = nodeWords(height, removable) * 4
     const address = host.allocate(removable ? sizeBytes + KEY_HEADER_BYTES + key.length : sizeBytes)
     const node = ((address >> 2) + wordsBefore(height, removable)) as Node
@@ -141,8 +149,8 @@ export class Skiplist {
 
   retire(node: Node): void {
     if (!this.removable) return
-    const key = this.words[node + KEY] as StoredKey
+    const key = this.#words[node + KEY] as StoredKey
     const address = (node - wordsBefore(this.heightOf(node), true)) * 4
-    this.host.retire(address, key + KEY_HEADER_BYTES + storedKeyLength(this.host.region.view, key) - address)
+    this.#host.retire(address, key + KEY_HEADER_BYTES + storedKeyLength(this.#host.region.view, key) - address)
   }
 }

@@ -23,102 +23,102 @@ export const OWNED = 1
 export const TICK = 2
 
 export class Transaction {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly clock: number
-  private readonly ownedByMe: number
-  private readonly orecs: number[] = []
-  private orecCount = 0
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #clock: number
+  readonly #ownedByMe: number
+  readonly #orecs: number[] = []
+  #orecCount = 0
   /** Pairs of a word's index and its old value. */
-  private readonly undoLog: number[] = []
-  private undoLength = 0
+  readonly #undoLog: number[] = []
+  #undoLength = 0
   start = 0
 
   constructor(host: IndexHost, clock: number) {
-    this.host = host
-    this.words = host.region.words
-    this.clock = clock
-    this.ownedByMe = (host.thread << 1) | OWNED
+    this.#host = host
+    this.#words = host.region.words
+    this.#clock = clock
+    this.#ownedByMe = (host.thread << 1) | OWNED
   }
 
   /** May be called again part-way, by a transaction that owns all it has read so far. */
   begin(): void {
-    this.start = Atomics.load(this.words, this.clock)
+    this.start = Atomics.load(this.#words, this.#clock)
   }
 
   /** Call after reading words that `orec` guards. False means that they are no good, and the transaction has failed. */
   validate(orec: number): boolean {
     if (TESTING) racePoint('skip-hash:validating')
-    const stamp = validatingLoad(this.words, orec)
-    return this.isFreeAndOld(stamp) || stamp === this.ownedByMe
+    const stamp = validatingLoad(this.#words, orec)
+    return this.#isFreeAndOld(stamp) || stamp === this.#ownedByMe
   }
 
   /** Validates, and takes the right to write. After false, abort. */
   acquire(orec: number): boolean {
     if (TESTING) racePoint('skip-hash:acquiring')
-    const stamp = this.words[orec]
-    return stamp === this.ownedByMe || (this.isFreeAndOld(stamp) && this.take(orec, stamp))
+    const stamp = this.#words[orec]
+    return stamp === this.#ownedByMe || (this.#isFreeAndOld(stamp) && this.#take(orec, stamp))
   }
 
   /** Waits for an orec, however new. Read its words only afterwards. Callers must agree on an order. */
   seize(orec: number): void {
-    for (let attempt = 0; !this.take(orec, this.words[orec] & ~OWNED); attempt++) this.host.wait(attempt)
+    for (let attempt = 0; !this.#take(orec, this.#words[orec] & ~OWNED); attempt++) this.#host.wait(attempt)
   }
 
   /** Owns the orec of memory that no other transaction can acquire yet. */
   capture(orec: number): void {
-    this.words[orec] = this.ownedByMe
-    this.orecs[this.orecCount++] = orec
+    this.#words[orec] = this.#ownedByMe
+    this.#orecs[this.#orecCount++] = orec
   }
 
   write(word: number, value: number): void {
-    this.log(word)
-    this.words[word] = value
+    this.#log(word)
+    this.#words[word] = value
     if (TESTING) racePoint('skip-hash:written')
   }
 
   writeDouble(word: number, value: number): void {
-    this.log(word)
-    this.log(word + 1)
-    this.host.region.doubles[word >> 1] = value
+    this.#log(word)
+    this.#log(word + 1)
+    this.#host.region.doubles[word >> 1] = value
   }
 
   commit(): void {
     if (TESTING) racePoint('skip-hash:locked')
-    this.release()
+    this.#release()
   }
 
   abort(): void {
-    if (this.orecCount === 0) return
-    const { words, undoLog } = this
-    if (TESTING && this.undoLength > 0) racePoint('skip-hash:undoing')
-    for (let at = this.undoLength - 2; at >= 0; at -= 2) words[undoLog[at]] = undoLog[at + 1]
+    if (this.#orecCount === 0) return
+    const undoLog = this.#undoLog
+    if (TESTING && this.#undoLength > 0) racePoint('skip-hash:undoing')
+    for (let at = this.#undoLength - 2; at >= 0; at -= 2) this.#words[undoLog[at]] = undoLog[at + 1]
     // With a new stamp, not the old one: a reader may have seen the writes that were just undone.
-    this.release()
+    this.#release()
   }
 
-  private isFreeAndOld(stamp: number): boolean {
+  #isFreeAndOld(stamp: number): boolean {
     if ((stamp & OWNED) !== 0) return false
-    return ((stamp - this.start) | 0) <= 0 || ((stamp - Atomics.load(this.words, this.clock)) | 0) > 0
+    return ((stamp - this.start) | 0) <= 0 || ((stamp - Atomics.load(this.#words, this.#clock)) | 0) > 0
   }
 
-  private take(orec: number, stamp: number): boolean {
-    if (Atomics.compareExchange(this.words, orec, stamp, this.ownedByMe) !== stamp) return false
-    this.orecs[this.orecCount++] = orec
+  #take(orec: number, stamp: number): boolean {
+    if (Atomics.compareExchange(this.#words, orec, stamp, this.#ownedByMe) !== stamp) return false
+    this.#orecs[this.#orecCount++] = orec
     return true
   }
 
-  private log(word: number): void {
-    this.undoLog[this.undoLength++] = word
-    this.undoLog[this.undoLength++] = this.words[word]
+  #log(word: number): void {
+    this.#undoLog[this.#undoLength++] = word
+    this.#undoLog[this.#undoLength++] = this.#words[word]
   }
 
   /** The tick is a full fence after the writes, so the stamps can be plain stores. */
-  private release(): void {
-    const { words, orecs } = this
-    const stamp = (Atomics.add(words, this.clock, TICK) + TICK) | 0
-    for (let at = 0; at < this.orecCount; at++) words[orecs[at]] = stamp
-    this.orecCount = 0
-    this.undoLength = 0
+  #release(): void {
+    const words = this.#words
+    const stamp = (Atomics.add(words, this.#clock, TICK) + TICK) | 0
+    for (let at = 0; at < this.#orecCount; at++) words[this.#orecs[at]] = stamp
+    this.#orecCount = 0
+    this.#undoLength = 0
   }
 }

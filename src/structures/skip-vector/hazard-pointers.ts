@@ -19,74 +19,74 @@ const RETIRED_PER_SCAN = 8
 const NO_HAZARDS: ReadonlySet<number> = new Set()
 
 export class HazardPointers {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly table: number
-  private readonly row: number
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #table: number
+  readonly #row: number
   /** The slot that does not hold the current node. The table is aligned, so the other is `spare ^ 1`. */
-  private spare: number
-  private retiredSinceScan = 0
+  #spare: number
+  #retiredSinceScan = 0
 
   constructor(host: IndexHost, table: number) {
-    this.host = host
-    this.words = host.region.words
-    this.table = table
-    this.row = this.rowOf(host.thread)
-    this.spare = this.row
+    this.#host = host
+    this.#words = host.region.words
+    this.#table = table
+    this.#row = this.#rowOf(host.thread)
+    this.#spare = this.#row
   }
 
   /** Protects `node` as well as the current node. */
   announce(node: Node): void {
-    Atomics.store(this.words, this.spare, node)
+    Atomics.store(this.#words, this.#spare, node)
   }
 
   /** The node last announced becomes the current one. */
   advance(): void {
-    this.spare ^= 1
+    this.#spare ^= 1
   }
 
   retire(node: Node): void {
-    const { words, row } = this
-    words[node + NEXT] = words[row + FIRST_RETIRED]
-    words[row + FIRST_RETIRED] = node
-    if (++this.retiredSinceScan >= RETIRED_PER_SCAN) this.scan()
+    const words = this.#words
+    words[node + NEXT] = words[this.#row + FIRST_RETIRED]
+    words[this.#row + FIRST_RETIRED] = node
+    if (++this.#retiredSinceScan >= RETIRED_PER_SCAN) this.#scan()
   }
 
   /** What other threads still protect is left to the next thread with this number, or to `freeAll`. */
   detach(): void {
-    Atomics.store(this.words, this.row, NO_NODE)
-    Atomics.store(this.words, this.row + 1, NO_NODE)
-    this.scan()
+    Atomics.store(this.#words, this.#row, NO_NODE)
+    Atomics.store(this.#words, this.#row + 1, NO_NODE)
+    this.#scan()
   }
 
   /** No operation is under way, so every announcement is stale. */
   freeAll(): void {
-    for (let thread = 0; thread < MAX_THREADS; thread++) this.freeRetired(this.rowOf(thread), NO_HAZARDS)
+    for (let thread = 0; thread < MAX_THREADS; thread++) this.#freeRetired(this.#rowOf(thread), NO_HAZARDS)
   }
 
-  private rowOf(thread: number): number {
-    return this.table + (1 + thread) * WORDS_PER_THREAD
+  #rowOf(thread: number): number {
+    return this.#table + (1 + thread) * WORDS_PER_THREAD
   }
 
-  private scan(): void {
+  #scan(): void {
     const hazards = new Set<number>()
     for (let thread = 0; thread < MAX_THREADS; thread++) {
-      const row = this.rowOf(thread)
-      hazards.add(Atomics.load(this.words, row)).add(Atomics.load(this.words, row + 1))
+      const row = this.#rowOf(thread)
+      hazards.add(Atomics.load(this.#words, row)).add(Atomics.load(this.#words, row + 1))
     }
-    this.freeRetired(this.row, hazards)
-    this.retiredSinceScan = 0
+    this.#freeRetired(this.#row, hazards)
+    this.#retiredSinceScan = 0
   }
 
-  private freeRetired(row: number, hazards: ReadonlySet<number>): void {
-    const { words } = this
+  #freeRetired(row: number, hazards: ReadonlySet<number>): void {
+    const words = this.#words
     for (let link = row + FIRST_RETIRED; words[link] !== NO_NODE; ) {
       const node = words[link]
       if (hazards.has(node)) {
         link = node + NEXT
       } else {
         words[link] = words[node + NEXT]
-        this.host.free(node * 4, nodeBytes(words[node + CAPACITY] / 2))
+        this.#host.free(node * 4, nodeBytes(words[node + CAPACITY] / 2))
       }
     }
   }

@@ -12,60 +12,63 @@ import type { Vector } from './vector.js'
 const GOLDEN_RATIO = 0x9e3779b9 | 0
 
 export class Insertion {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly root: number
-  private readonly traversal: Traversal
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #root: number
+  readonly #traversal: Traversal
   // By layer: the frozen node, what the search found in it, and the node that it will split into.
-  private readonly path: Node[]
-  private readonly found: number[]
-  private readonly fresh: Node[]
+  readonly #path: Node[]
+  readonly #found: number[]
+  readonly #fresh: Node[]
   /** In a typed array, since a field would be boxed wherever small integers have only 31 bits. */
-  private readonly randomState = new Int32Array(1)
+  readonly #randomState = new Int32Array(1)
 
   constructor(host: IndexHost, root: number, traversal: Traversal) {
     const { words } = host.region
-    this.host = host
-    this.words = words
-    this.root = root
-    this.traversal = traversal
-    this.path = new Array(words[root + LAYER_COUNT]).fill(0)
-    this.found = this.path.slice()
-    this.fresh = this.path.slice()
+    this.#host = host
+    this.#words = words
+    this.#root = root
+    this.#traversal = traversal
+    this.#path = new Array(words[root + LAYER_COUNT]).fill(0)
+    this.#found = this.#path.slice()
+    this.#fresh = this.#path.slice()
     // By handle rather than by thread, or a thread that attaches again and again would repeat its heights.
-    this.randomState[0] = mix(words[root + SEED] ^ mix(Atomics.add(words, root + HANDLE_COUNT, 1)))
+    this.#randomState[0] = mix(words[root + SEED] ^ mix(Atomics.add(words, root + HANDLE_COUNT, 1)))
   }
 
   insert(key: Slice, value: Reference): Reference {
-    const height = this.drawHeight()
-    const existing = this.freezePath(key, height)
+    const height = this.#drawHeight()
+    const existing = this.#freezePath(key, height)
     if (existing !== ABSENT) return existing
 
-    const { words, path } = this
+    const words = this.#words
+    const path = this.#path
     const overflows = words[path[height] + SIZE] === words[path[height] + CAPACITY]
-    const stored = this.allocate(key, height, overflows ? height + 1 : height)
+    const stored = this.#allocate(key, height, overflows ? height + 1 : height)
     let payload: number = value
     for (let layer = 0; layer <= height; layer++) {
-      const vector = this.traversal.vectorOf(layer)
+      const vector = this.#traversal.vectorOf(layer)
       lockFrozen(words, path[layer])
       if (TESTING) racePoint('skip-vector:locked')
-      if (layer < height) this.splitAtKey(vector, layer, key, stored, payload)
-      else if (overflows) this.splitInHalf(vector, layer, key, stored, payload)
-      else vector.insert(path[layer], ~this.found[layer], key, stored, payload)
+      if (layer < height) this.#splitAtKey(vector, layer, key, stored, payload)
+      else if (overflows) this.#splitInHalf(vector, layer, key, stored, payload)
+      else vector.insert(path[layer], ~this.#found[layer], key, stored, payload)
       unlock(words, path[layer])
       if (TESTING) racePoint('skip-vector:layer-inserted')
-      payload = this.fresh[layer]
+      payload = this.#fresh[layer]
     }
     return ABSENT
   }
 
   /** A key rises from each layer with a chance of one in that layer's target size. */
-  private drawHeight(): number {
-    const { words, root, randomState } = this
+  #drawHeight(): number {
+    const words = this.#words
+    const root = this.#root
+    const randomState = this.#randomState
     let height = 0
-    for (; height < this.path.length - 1; height++) {
+    for (; height < this.#path.length - 1; height++) {
       randomState[0] += GOLDEN_RATIO
-      if ((mix(randomState[0]) >>> 2) % this.traversal.vectorOf(height).targetSize !== 0) break
+      if ((mix(randomState[0]) >>> 2) % this.#traversal.vectorOf(height).targetSize !== 0) break
     }
     for (let top = words[root + TOP_LAYER]; top < height; ) {
       top = Atomics.compareExchange(words, root + TOP_LAYER, top, height)
@@ -74,17 +77,19 @@ export class Insertion {
   }
 
   /** Returns ABSENT with the path frozen, or the key's value with nothing held. Each frozen node is a checkpoint. */
-  private freezePath(key: Slice, height: number): Reference {
-    const { traversal, path, found } = this
+  #freezePath(key: Slice, height: number): Reference {
+    const traversal = this.#traversal
+    const path = this.#path
+    const found = this.#found
     let attempt = 0
     for (let layer = height; layer >= 0; ) {
       const started =
         layer === height ? traversal.start() : traversal.startBelow(path[layer + 1], layer + 1, found[layer + 1])
       if (started && traversal.descend(key, TO_CHANGE, layer)) {
         if (layer === 0 && traversal.found >= 0) {
-          const existing = this.words[traversal.data.valueWord(traversal.node, traversal.found)] as Reference
+          const existing = this.#words[traversal.data.valueWord(traversal.node, traversal.found)] as Reference
           if (traversal.isValid()) {
-            this.thawPath(1, height)
+            this.#thawPath(1, height)
             return existing
           }
         } else if (traversal.tryAcquire(FROZEN)) {
@@ -94,34 +99,36 @@ export class Insertion {
           continue
         }
       }
-      this.host.wait(attempt++)
+      this.#host.wait(attempt++)
     }
     return ABSENT
   }
 
-  private thawPath(lowestLayer: number, height: number): void {
-    for (let layer = lowestLayer; layer <= height; layer++) thaw(this.words, this.path[layer])
+  #thawPath(lowestLayer: number, height: number): void {
+    for (let layer = lowestLayer; layer <= height; layer++) thaw(this.#words, this.#path[layer])
   }
 
   /** Gets a fresh node for each of the lowest layers, and stores the key. If memory is short, lets everything go. */
-  private allocate(key: Slice, height: number, nodeCount: number): StoredKey {
-    const { host, traversal, fresh } = this
+  #allocate(key: Slice, height: number, nodeCount: number): StoredKey {
+    const host = this.#host
+    const traversal = this.#traversal
+    const fresh = this.#fresh
     let layer = 0
     try {
       for (; layer < nodeCount; layer++)
         fresh[layer] = (host.allocate(traversal.vectorOf(layer).nodeBytes, layer > 0) >> 2) as Node
       return host.storeKey(key)
     } catch (error) {
-      this.thawPath(0, height)
+      this.#thawPath(0, height)
       while (--layer >= 0) host.free(fresh[layer] * 4, traversal.vectorOf(layer).nodeBytes)
       throw error
     }
   }
 
   /** The key starts a new node, which takes every greater key with it. */
-  private splitAtKey(vector: Vector, layer: number, key: Slice, stored: StoredKey, payload: number): void {
-    const node = this.path[layer]
-    const right = this.fresh[layer]
+  #splitAtKey(vector: Vector, layer: number, key: Slice, stored: StoredKey, payload: number): void {
+    const node = this.#path[layer]
+    const right = this.#fresh[layer]
     vector.initialize(right, 0)
     vector.sort(node)
     vector.split(node, vector.countBelow(node, key), right)
@@ -129,9 +136,9 @@ export class Insertion {
   }
 
   /** The upper half becomes an orphan, and the key goes into whichever half it belongs to. */
-  private splitInHalf(vector: Vector, layer: number, key: Slice, stored: StoredKey, payload: number): void {
-    const node = this.path[layer]
-    const right = this.fresh[layer]
+  #splitInHalf(vector: Vector, layer: number, key: Slice, stored: StoredKey, payload: number): void {
+    const node = this.#path[layer]
+    const right = this.#fresh[layer]
     const half = vector.targetSize
     vector.initialize(right, ORPHAN)
     vector.sort(node)

@@ -48,39 +48,40 @@ import { acquire, LOCKED, markOrphan, ORPHAN, unlock } from './sequence-lock.js'
 import { TO_CHANGE, TO_READ, Traversal } from './traversal.js'
 
 export class SkipVector implements OrderedIndex, AtomicRanges {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly root: number
-  private readonly traversal: Traversal
-  private readonly insertion: Insertion
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #root: number
+  readonly #traversal: Traversal
+  readonly #insertion: Insertion
 
   constructor(host: IndexHost, root: number) {
-    this.host = host
-    this.words = host.region.words
-    this.root = root
-    this.traversal = new Traversal(host, root)
-    this.insertion = new Insertion(host, root, this.traversal)
+    this.#host = host
+    this.#words = host.region.words
+    this.#root = root
+    this.#traversal = new Traversal(host, root)
+    this.#insertion = new Insertion(host, root, this.#traversal)
   }
 
   lookup(key: Slice): Reference {
-    const { traversal } = this
+    const traversal = this.#traversal
     for (let attempt = 0; ; attempt++) {
       traversal.reachData(key, TO_READ, attempt)
       if (TESTING && traversal.found >= 0) racePoint('skip-vector:found')
-      const value = this.foundValue()
+      const value = this.#foundValue()
       if (traversal.isValid()) return value
     }
   }
 
   insert(key: Slice, value: Reference): Reference {
-    return this.insertion.insert(key, value)
+    return this.#insertion.insert(key, value)
   }
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
-    const { traversal, words } = this
+    const traversal = this.#traversal
+    const words = this.#words
     for (let attempt = 0; ; attempt++) {
       traversal.reachData(key, TO_READ, attempt)
-      if (traversal.found < 0 || this.foundValue() !== expected) {
+      if (traversal.found < 0 || this.#foundValue() !== expected) {
         if (traversal.isValid()) return false
       } else if (traversal.tryAcquire(LOCKED)) {
         if (TESTING) racePoint('skip-vector:locked')
@@ -92,30 +93,30 @@ export class SkipVector implements OrderedIndex, AtomicRanges {
   }
 
   remove(key: Slice): Reference {
-    const { traversal } = this
-    for (let attempt = 0; ; this.host.wait(attempt++)) {
-      if (!this.descendUntilFound(key)) continue
+    const traversal = this.#traversal
+    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+      if (!this.#descendUntilFound(key)) continue
       if (traversal.found < 0) {
         if (traversal.isValid()) return ABSENT
-      } else if (this.isAtTopOfKey() && traversal.tryAcquire(LOCKED)) {
-        return this.removeDownward(key)
+      } else if (this.#isAtTopOfKey() && traversal.tryAcquire(LOCKED)) {
+        return this.#removeDownward(key)
       }
     }
   }
 
   cursor(): IndexCursor {
-    return new SkipVectorCursor(this.host.region, this.traversal)
+    return new SkipVectorCursor(this.#host.region, this.#traversal)
   }
 
   range(range: IndexRange): RangeEntries {
-    const frozen = new FrozenRange(this.host, this.traversal, range)
+    const frozen = new FrozenRange(this.#host, this.#traversal, range)
     const entries = frozen.entries()
     frozen.thaw()
     return entries
   }
 
   updateRange(range: IndexRange, update: (entries: RangeEntries) => readonly Reference[]): void {
-    const frozen = new FrozenRange(this.host, this.traversal, range)
+    const frozen = new FrozenRange(this.#host, this.#traversal, range)
     let values: readonly Reference[]
     try {
       values = update(frozen.entries())
@@ -127,24 +128,24 @@ export class SkipVector implements OrderedIndex, AtomicRanges {
   }
 
   detach(): void {
-    this.traversal.hazards?.detach()
+    this.#traversal.hazards?.detach()
   }
 
   reclaim(): void {
-    this.traversal.hazards?.freeAll()
+    this.#traversal.hazards?.freeAll()
   }
 
   check(): number {
-    return checkSkipVector(this.host.region, this.root, this.traversal)
+    return checkSkipVector(this.#host.region, this.#root, this.#traversal)
   }
 
-  private foundValue(): Reference {
-    const { data, node, found } = this.traversal
-    return found < 0 ? ABSENT : (this.words[data.valueWord(node, found)] as Reference)
+  #foundValue(): Reference {
+    const { data, node, found } = this.#traversal
+    return found < 0 ? ABSENT : (this.#words[data.valueWord(node, found)] as Reference)
   }
 
-  private descendUntilFound(key: Slice): boolean {
-    const { traversal } = this
+  #descendUntilFound(key: Slice): boolean {
+    const traversal = this.#traversal
     if (!traversal.start()) return false
     while (traversal.moveRight(key, TO_CHANGE)) {
       if (traversal.found >= 0 || traversal.layer === 0) return true
@@ -154,14 +155,15 @@ export class SkipVector implements OrderedIndex, AtomicRanges {
   }
 
   /** By invariant 2. False when the search passed the layer above before an insert of the key had reached it. */
-  private isAtTopOfKey(): boolean {
-    const { found, version, node, layer } = this.traversal
-    return found > 0 || (version & ORPHAN) !== 0 || node === headNode(this.words, this.root, layer)
+  #isAtTopOfKey(): boolean {
+    const { found, version, node, layer } = this.#traversal
+    return found > 0 || (version & ORPHAN) !== 0 || node === headNode(this.#words, this.#root, layer)
   }
 
   /** From the locked node where the search stopped. Each node below loses its parent, and is merged some other time. */
-  private removeDownward(key: Slice): Reference {
-    const { words, traversal } = this
+  #removeDownward(key: Slice): Reference {
+    const words = this.#words
+    const traversal = this.#traversal
     let { node, layer, found: slot } = traversal
     const stored = traversal.vectorOf(layer).keyAt(node, slot)
     let leavesEmptyOrphan = false
@@ -173,12 +175,12 @@ export class SkipVector implements OrderedIndex, AtomicRanges {
       leavesEmptyOrphan ||= words[node + SIZE] === 0 && (words[node + LOCK] & ORPHAN) !== 0
       if (layer === 0) {
         unlock(words, node)
-        this.host.retireKey(stored)
+        this.#host.retireKey(stored)
         if (leavesEmptyOrphan) traversal.reachData(key, TO_CHANGE, 0)
         return payload as Reference
       }
       const down = payload as Node
-      acquire(this.host, down, LOCKED)
+      acquire(this.#host, down, LOCKED)
       markOrphan(words, down)
       unlock(words, node)
       node = down

@@ -53,19 +53,19 @@ export class Traversal {
   next = NO_NODE
   nextVersion = 0
 
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly root: number
-  private readonly prefetches: boolean
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #root: number
+  readonly #prefetches: boolean
 
   constructor(host: IndexHost, root: number) {
     const { region } = host
     const { words } = region
-    this.host = host
-    this.words = words
-    this.root = root
+    this.#host = host
+    this.#words = words
+    this.#root = root
     this.data = new (words[root + SORTED_DATA] ? Vector : UnsortedVector)(region, words[root + DATA_TARGET])
-    this.prefetches = this.data.nodeBytes >= TEN_LINES_BYTES
+    this.#prefetches = this.data.nodeBytes >= TEN_LINES_BYTES
     this.index = new Vector(region, words[root + INDEX_TARGET])
     this.hazards = words[root + REMOVABLE] ? new HazardPointers(host, words[root + HAZARD_TABLE]) : undefined
   }
@@ -75,26 +75,26 @@ export class Traversal {
   }
 
   isValid(): boolean {
-    return isUnchanged(this.words, this.node, this.version)
+    return isUnchanged(this.#words, this.node, this.version)
   }
 
   tryAcquire(state: number): boolean {
-    return tryAcquire(this.words, this.node, this.version, state)
+    return tryAcquire(this.#words, this.node, this.version, state)
   }
 
   /** Goes to the data layer, however many tries it takes. An undefined key is past all others. */
   reachData(key: Slice | undefined, purpose: Purpose, failedAttempts: number): void {
     for (let attempt = failedAttempts; ; attempt++) {
-      if (attempt > 0) this.host.wait(attempt - 1)
+      if (attempt > 0) this.#host.wait(attempt - 1)
       if (this.start() && this.descend(key, purpose, 0)) return
     }
   }
 
   /** Head nodes are never freed, and need no hazard pointer. */
   start(): boolean {
-    this.layer = this.words[this.root + TOP_LAYER]
-    this.node = headNode(this.words, this.root, this.layer)
-    this.version = Atomics.load(this.words, this.node + LOCK)
+    this.layer = this.#words[this.#root + TOP_LAYER]
+    this.node = headNode(this.#words, this.#root, this.layer)
+    this.version = Atomics.load(this.#words, this.node + LOCK)
     return (this.version & LOCKED) === 0
   }
 
@@ -102,7 +102,7 @@ export class Traversal {
   startBelow(node: Node, layer: number, found: number): boolean {
     this.layer = layer
     this.node = node
-    this.version = this.words[node + LOCK]
+    this.version = this.#words[node + LOCK]
     this.found = found
     return this.moveDown(TO_CHANGE)
   }
@@ -116,18 +116,19 @@ export class Traversal {
   }
 
   moveDown(purpose: Purpose): boolean {
-    const { words, found } = this
+    const { found } = this
+    const words = this.#words
     const slot = found < 0 ? ~found - 1 : purpose === TO_PREDECESSOR ? found - 1 : found
     this.layer--
-    const down = slot < 0 ? headNode(words, this.root, this.layer) : words[this.index.valueWord(this.node, slot)]
-    if (this.layer === 0 && this.prefetches) prefetchTenLines(words, down)
-    if (!this.lookAt(down as Node)) return false
-    this.stepToNext()
+    const down = slot < 0 ? headNode(words, this.#root, this.layer) : words[this.index.valueWord(this.node, slot)]
+    if (this.layer === 0 && this.#prefetches) prefetchTenLines(words, down)
+    if (!this.#lookAt(down as Node)) return false
+    this.#stepToNext()
     return true
   }
 
   moveRight(key: Slice | undefined, purpose: Purpose): boolean {
-    const { words } = this
+    const words = this.#words
     const vector = this.vectorOf(this.layer)
     for (;;) {
       const size = words[this.node + SIZE]
@@ -141,40 +142,43 @@ export class Traversal {
         this.next = NO_NODE
         return true
       }
-      if (!this.lookAt(next)) return false
-      if (this.shouldMerge(vector, size, purpose)) {
-        if (!this.mergeNext(vector)) return false
+      if (!this.#lookAt(next)) return false
+      if (this.#shouldMerge(vector, size, purpose)) {
+        if (!this.#mergeNext(vector)) return false
         continue
       }
       const order = key === undefined ? 1 : vector.compareToLeast(next, key)
       if (order < 0 || (order === 0 && purpose === TO_PREDECESSOR)) return isUnchanged(words, next, this.nextVersion)
-      this.stepToNext()
+      this.#stepToNext()
     }
   }
 
-  private lookAt(next: Node): boolean {
+  #lookAt(next: Node): boolean {
     this.hazards?.announce(next)
     this.next = next
-    this.nextVersion = this.words[next + LOCK]
+    this.nextVersion = this.#words[next + LOCK]
     return this.isValid() && (this.nextVersion & LOCKED) === 0
   }
 
-  private stepToNext(): void {
+  #stepToNext(): void {
     this.hazards?.advance()
     this.node = this.next
     this.version = this.nextVersion
   }
 
   /** An empty orphan has no least key to steer by, so even a reader takes it out. */
-  private shouldMerge(vector: Vector, size: number, purpose: Purpose): boolean {
+  #shouldMerge(vector: Vector, size: number, purpose: Purpose): boolean {
     if (this.hazards === undefined || (this.nextVersion & ORPHAN) === 0) return false
-    const nextSize = this.words[this.next + SIZE]
+    const nextSize = this.#words[this.next + SIZE]
     if (nextSize === 0) return true
-    return purpose === TO_CHANGE && 100 * (size + nextSize) < this.words[this.root + MERGE_PERCENT] * vector.targetSize
+    return (
+      purpose === TO_CHANGE && 100 * (size + nextSize) < this.#words[this.#root + MERGE_PERCENT] * vector.targetSize
+    )
   }
 
-  private mergeNext(vector: Vector): boolean {
-    const { words, node, next } = this
+  #mergeNext(vector: Vector): boolean {
+    const { node, next } = this
+    const words = this.#words
     if (!this.tryAcquire(LOCKED)) return false
     const hasBoth = tryAcquire(words, next, this.nextVersion, LOCKED)
     if (hasBoth) {

@@ -35,7 +35,8 @@ export class UnsortedVector extends Vector {
   override slotsInOrder(node: Node, size: number): Int32Array {
     for (let slot = 0; slot < size; slot++) {
       let at = slot
-      for (; at > 0 && this.sortsBefore(node, slot, orderedSlots[at - 1]); at--) orderedSlots[at] = orderedSlots[at - 1]
+      for (; at > 0 && this.#sortsBefore(node, slot, orderedSlots[at - 1]); at--)
+        orderedSlots[at] = orderedSlots[at - 1]
       orderedSlots[at] = slot
     }
     return orderedSlots
@@ -55,17 +56,17 @@ export class UnsortedVector extends Vector {
   override sort(node: Node): void {
     const size = this.words[node + SIZE]
     this.slotsInOrder(node, size)
-    this.reorder(node + HEADS, 1, size)
-    this.reorder(this.valueWord(node, 0) - 1, 2, size)
-    this.reorder(this.valueWord(node, 0), 2, size)
+    this.#reorder(node + HEADS, 1, size)
+    this.#reorder(this.valueWord(node, 0) - 1, 2, size)
+    this.#reorder(this.valueWord(node, 0), 2, size)
   }
 
-  private reorder(firstWord: number, stride: number, size: number): void {
+  #reorder(firstWord: number, stride: number, size: number): void {
     for (let at = 0; at < size; at++) column[at] = this.words[firstWord + stride * orderedSlots[at]]
     for (let at = 0; at < size; at++) this.words[firstWord + stride * at] = column[at]
   }
 
-  private sortsBefore(node: Node, slot: number, otherSlot: number): boolean {
+  #sortsBefore(node: Node, slot: number, otherSlot: number): boolean {
     const head = this.words[node + HEADS + slot]
     const otherHead = this.words[node + HEADS + otherSlot]
     if (head !== otherHead) return head < otherHead

@@ -38,20 +38,20 @@ export class Vector {
   readonly nodeBytes: number
   protected readonly region: Region
   protected readonly words: Int32Array
-  private readonly view: DataView
-  private readonly regionBytes: number
-  private readonly entries: number
-  private readonly least = new Slice()
-  private readonly greatest = new Slice()
+  readonly #view: DataView
+  readonly #regionBytes: number
+  readonly #entries: number
+  readonly #least = new Slice()
+  readonly #greatest = new Slice()
 
   constructor(region: Region, targetSize: number) {
     this.targetSize = targetSize
     this.nodeBytes = nodeBytes(targetSize)
     this.region = region
     this.words = region.words
-    this.view = region.view
-    this.regionBytes = region.bytes.length
-    this.entries = HEADS + headWords(2 * targetSize)
+    this.#view = region.view
+    this.#regionBytes = region.bytes.length
+    this.#entries = HEADS + headWords(2 * targetSize)
   }
 
   /** Makes an empty node of fresh memory. */
@@ -62,16 +62,16 @@ export class Vector {
     words[node + SIZE] = 0
     words[node + CAPACITY] = 2 * this.targetSize
     words[node + PREFIX_LENGTH] = 0
-    for (let word = node + HEADS; word < node + this.entries; word++) words[word] = LAST_HEAD
+    for (let word = node + HEADS; word < node + this.#entries; word++) words[word] = LAST_HEAD
   }
 
   keyAt(node: Node, slot: number): StoredKey {
-    return this.words[node + this.entries + 2 * slot] as StoredKey
+    return this.words[node + this.#entries + 2 * slot] as StoredKey
   }
 
   /** The index of the word that holds the slot's value. */
   valueWord(node: Node, slot: number): number {
-    return node + this.entries + 2 * slot + 1
+    return node + this.#entries + 2 * slot + 1
   }
 
   /** The key's slot, or else the complement (`~`) of the slot at which to insert it. */
@@ -116,8 +116,8 @@ export class Vector {
     const length = this.words[node + PREFIX_LENGTH]
     if (length <= INLINE_PREFIX_BYTES) return compareToPrefix(key, this.words, node + PREFIX, length)
     const start = this.keyAt(node, 0) + KEY_HEADER_BYTES
-    if (!this.contains(start, length)) return 1
-    return compareBytes(key.view, key.start, Math.min(key.end - key.start, length), this.view, start, length)
+    if (!this.#contains(start, length)) return 1
+    return compareBytes(key.view, key.start, Math.min(key.end - key.start, length), this.#view, start, length)
   }
 
   headOf(node: Node, key: Slice): number {
@@ -132,18 +132,18 @@ export class Vector {
       return 0
     const stored = this.keyAt(node, slot)
     const length = this.lengthOf(stored)
-    return compareBytes(key.view, key.start, key.end - key.start, this.view, stored + KEY_HEADER_BYTES, length)
+    return compareBytes(key.view, key.start, key.end - key.start, this.#view, stored + KEY_HEADER_BYTES, length)
   }
 
   /** A torn read can yield any address at all. Such a key reads as empty. */
   protected lengthOf(stored: StoredKey): number {
-    if (!this.contains(stored, KEY_HEADER_BYTES)) return 0
-    const length = storedKeyLength(this.view, stored)
-    return this.contains(stored + KEY_HEADER_BYTES, length) ? length : 0
+    if (!this.#contains(stored, KEY_HEADER_BYTES)) return 0
+    const length = storedKeyLength(this.#view, stored)
+    return this.#contains(stored + KEY_HEADER_BYTES, length) ? length : 0
   }
 
-  private contains(start: number, length: number): boolean {
-    return start >= 0 && start <= this.regionBytes - length
+  #contains(start: number, length: number): boolean {
+    return start >= 0 && start <= this.#regionBytes - length
   }
 
   // The rest change the node, which must be locked or not yet linked.
@@ -158,9 +158,9 @@ export class Vector {
     words[node + HEADS + slot] = this.headOf(node, key)
     words[this.valueWord(node, slot) - 1] = stored
     words[this.valueWord(node, slot)] = value
-    this.noteLength(node, key.length)
+    this.#noteLength(node, key.length)
     words[node + SIZE] = size + 1
-    if (!sharesPrefix) this.setPrefix(node, this.sharedLength(node))
+    if (!sharesPrefix) this.#setPrefix(node, this.#sharedLength(node))
   }
 
   remove(node: Node, slot: number): void {
@@ -178,20 +178,20 @@ export class Vector {
   split(node: Node, slot: number, right: Node): void {
     const { words } = this
     for (let word = PREFIX_LENGTH; word < HEADS; word++) words[right + word] = words[node + word]
-    this.moveEntries(node, slot, right)
+    this.#moveEntries(node, slot, right)
     if (TESTING) racePoint('skip-vector:mid-split')
     words[right + NEXT] = words[node + NEXT]
     words[node + NEXT] = right
-    this.lengthenPrefix(node)
-    this.lengthenPrefix(right)
+    this.#lengthenPrefix(node)
+    this.#lengthenPrefix(right)
   }
 
   /** Moves every entry of `right` into `node`, its predecessor, and unlinks it. */
   merge(node: Node, right: Node): void {
     const { words } = this
     if (words[right + SIZE] > 0) {
-      this.moveEntries(right, 0, node)
-      this.setPrefix(node, this.sharedLength(node))
+      this.#moveEntries(right, 0, node)
+      this.#setPrefix(node, this.#sharedLength(node))
     }
     if (TESTING) racePoint('skip-vector:mid-merge')
     words[node + NEXT] = words[right + NEXT]
@@ -206,10 +206,10 @@ export class Vector {
     words[target] = words[source]
   }
 
-  private moveEntries(from: Node, firstSlot: number, to: Node): void {
+  #moveEntries(from: Node, firstSlot: number, to: Node): void {
     const { words } = this
     let size = words[to + SIZE]
-    this.noteLength(to, words[from + KEY_LENGTH])
+    this.#noteLength(to, words[from + KEY_LENGTH])
     for (let slot = firstSlot; slot < words[from + SIZE]; slot++) {
       this.copyEntry(from, slot, to, size++)
       words[from + HEADS + slot] = LAST_HEAD
@@ -219,31 +219,32 @@ export class Vector {
   }
 
   /** Call before the size takes in the keys of this length. */
-  private noteLength(node: Node, length: number): void {
+  #noteLength(node: Node, length: number): void {
     const { words } = this
     words[node + KEY_LENGTH] = lengthWith(words[node + SIZE], words[node + KEY_LENGTH], length)
   }
 
   /** What the least and the greatest key share, all the keys share. */
-  private sharedLength(node: Node): number {
-    sliceStoredKey(this.least, this.region, this.keyAt(node, 0))
-    sliceStoredKey(this.greatest, this.region, this.keyAt(node, this.words[node + SIZE] - 1))
-    return commonPrefixLength(this.least, this.greatest)
+  #sharedLength(node: Node): number {
+    sliceStoredKey(this.#least, this.region, this.keyAt(node, 0))
+    sliceStoredKey(this.#greatest, this.region, this.keyAt(node, this.words[node + SIZE] - 1))
+    return commonPrefixLength(this.#least, this.#greatest)
   }
 
-  private lengthenPrefix(node: Node): void {
+  #lengthenPrefix(node: Node): void {
     const { words } = this
     if (words[node + SIZE] === 0 || headsAreWhole(words[node + KEY_LENGTH], words[node + PREFIX_LENGTH])) return
-    const length = this.sharedLength(node)
-    if (length > this.words[node + PREFIX_LENGTH]) this.setPrefix(node, length)
+    const length = this.#sharedLength(node)
+    if (length > this.words[node + PREFIX_LENGTH]) this.#setPrefix(node, length)
   }
 
-  private setPrefix(node: Node, length: number): void {
-    const { words, view } = this
+  #setPrefix(node: Node, length: number): void {
+    const { words } = this
+    const view = this.#view
 
     words[node + PREFIX_LENGTH] = length
     if (length <= INLINE_PREFIX_BYTES)
-      writePrefix(words, node + PREFIX, sliceStoredKey(this.least, this.region, this.keyAt(node, 0)), length)
+      writePrefix(words, node + PREFIX, sliceStoredKey(this.#least, this.region, this.keyAt(node, 0)), length)
     for (let slot = words[node + SIZE] - 1; slot >= 0; slot--) {
       const stored = this.keyAt(node, slot)
       const start = stored + KEY_HEADER_BYTES

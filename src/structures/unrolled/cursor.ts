@@ -17,114 +17,116 @@ const LEAST_KEY = new Slice()
 export class UnrolledCursor implements IndexCursor {
   key = 0 as StoredKey
   value = ABSENT
-  private readonly host: IndexHost
-  private readonly nodes: Nodes
-  private readonly entries: SortedEntries
-  private node = NO_NODE
-  private position = 0
+  readonly #host: IndexHost
+  readonly #nodes: Nodes
+  readonly #entries: SortedEntries
+  #node = NO_NODE
+  #position = 0
   /** Node, changes and occupied, for each node copied in this movement. */
-  private readonly trail: number[] = []
-  private trailLength = 0
+  readonly #trail: number[] = []
+  #trailLength = 0
 
   constructor(host: IndexHost, nodes: Nodes) {
-    this.host = host
-    this.nodes = nodes
-    this.entries = new SortedEntries(nodes, nodes.capacity)
+    this.#host = host
+    this.#nodes = nodes
+    this.#entries = new SortedEntries(nodes, nodes.capacity)
   }
 
   seekForward(target: Slice | undefined = LEAST_KEY): boolean {
     for (let attempt = 0; ; attempt++) {
-      this.trailLength = 0
-      this.copy(this.nodes.holding(target))
-      this.position = this.entries.rank(this.node, target, false)
-      const found = this.settleForward()
-      if (this.isTrailIntact()) return found
-      this.host.wait(attempt)
+      this.#trailLength = 0
+      this.#copy(this.#nodes.holding(target))
+      this.#position = this.#entries.rank(this.#node, target, false)
+      const found = this.#settleForward()
+      if (this.#isTrailIntact()) return found
+      this.#host.wait(attempt)
     }
   }
 
   seekBackward(target: Slice | undefined): boolean {
     for (let attempt = 0; ; attempt++) {
-      this.trailLength = 0
-      this.copy(target === undefined ? this.nodes.last() : this.nodes.holding(target))
-      this.position = (target === undefined ? this.entries.count : this.entries.rank(this.node, target, true)) - 1
-      const found = this.settleBackward()
-      if (this.isTrailIntact()) return found
-      this.host.wait(attempt)
+      this.#trailLength = 0
+      this.#copy(target === undefined ? this.#nodes.last() : this.#nodes.holding(target))
+      this.#position = (target === undefined ? this.#entries.count : this.#entries.rank(this.#node, target, true)) - 1
+      const found = this.#settleBackward()
+      if (this.#isTrailIntact()) return found
+      this.#host.wait(attempt)
     }
   }
 
   next(): boolean {
-    this.trailLength = 0
-    this.position++
-    return this.settleForward()
+    this.#trailLength = 0
+    this.#position++
+    return this.#settleForward()
   }
 
   previous(): boolean {
-    this.trailLength = 0
-    this.position--
-    return this.settleBackward()
+    this.#trailLength = 0
+    this.#position--
+    return this.#settleBackward()
   }
 
-  private settleForward(): boolean {
-    while (this.position >= this.entries.count) {
+  #settleForward(): boolean {
+    while (this.#position >= this.#entries.count) {
       if (TESTING) racePoint('unrolled:between-nodes')
-      const next = this.nodes.next(this.node, 0)
+      const next = this.#nodes.next(this.#node, 0)
       if (next === NO_NODE) return false
-      this.copy(next)
-      this.position = 0
+      this.#copy(next)
+      this.#position = 0
     }
-    return this.land()
+    return this.#land()
   }
 
-  private settleBackward(): boolean {
-    const { nodes, entries } = this
-    while (this.position < 0) {
+  #settleBackward(): boolean {
+    const nodes = this.#nodes
+    const entries = this.#entries
+    while (this.#position < 0) {
       if (TESTING) racePoint('unrolled:between-nodes')
-      if (nodes.isFirst(this.node)) return false
-      const bound = nodes.anchorOf(this.node)
-      this.copy(nodes.before(this.node))
-      this.position = entries.count - 1
+      if (nodes.isFirst(this.#node)) return false
+      const bound = nodes.anchorOf(this.#node)
+      this.#copy(nodes.before(this.#node))
+      this.#position = entries.count - 1
       // The two nodes may have been merged meanwhile.
-      while (this.position >= 0 && entries.isAtOrAfter(this.position, bound)) this.position--
+      while (this.#position >= 0 && entries.isAtOrAfter(this.#position, bound)) this.#position--
     }
-    return this.land()
+    return this.#land()
   }
 
-  private land(): true {
-    this.key = this.entries.keys[this.position] as StoredKey
-    this.value = this.entries.values[this.position] as Reference
+  #land(): true {
+    this.key = this.#entries.keys[this.#position] as StoredKey
+    this.value = this.#entries.values[this.#position] as Reference
     return true
   }
 
-  private copy(node: Node): void {
-    const { words } = this.nodes
+  #copy(node: Node): void {
+    const { words } = this.#nodes
     let changes: number
     let occupied: number
     do {
       changes = Atomics.load(words, node + CHANGES)
       occupied = Atomics.load(words, node + OCCUPIED)
-      this.entries.count = 0
-      this.entries.append(node, occupied)
-    } while (!this.isUnchanged(node, changes, occupied))
-    this.node = node
-    this.trail[this.trailLength++] = node
-    this.trail[this.trailLength++] = changes
-    this.trail[this.trailLength++] = occupied
+      this.#entries.count = 0
+      this.#entries.append(node, occupied)
+    } while (!this.#isUnchanged(node, changes, occupied))
+    this.#node = node
+    this.#trail[this.#trailLength++] = node
+    this.#trail[this.#trailLength++] = changes
+    this.#trail[this.#trailLength++] = occupied
   }
 
-  private isUnchanged(node: Node, changes: number, occupied: number): boolean {
-    const { words } = this.nodes
+  #isUnchanged(node: Node, changes: number, occupied: number): boolean {
+    const { words } = this.#nodes
     return validatingLoad(words, node + OCCUPIED) === occupied && Atomics.load(words, node + CHANGES) === changes
   }
 
-  private isTrailIntact(): boolean {
-    const { trail, trailLength } = this
+  #isTrailIntact(): boolean {
+    const trail = this.#trail
+    const trailLength = this.#trailLength
     if (trailLength === 3) return true
     for (let at = 0; at < trailLength; at += 3) {
       const node = trail[at] as Node
-      if (!this.isUnchanged(node, trail[at + 1], trail[at + 2])) return false
-      if (Atomics.load(this.nodes.words, node + MARKED) !== 0) return false
+      if (!this.#isUnchanged(node, trail[at + 1], trail[at + 2])) return false
+      if (Atomics.load(this.#nodes.words, node + MARKED) !== 0) return false
     }
     return true
   }

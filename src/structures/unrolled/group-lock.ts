@@ -32,27 +32,27 @@ function joined(state: number, session: number): number {
 
 /** One CAS to join and one subtraction to leave. Unfair: a stream of one session can keep another out. */
 export class TestAndSetLock implements GroupLock {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
+  readonly #host: IndexHost
+  readonly #words: Int32Array
 
   constructor(host: IndexHost) {
-    this.host = host
-    this.words = host.region.words
+    this.#host = host
+    this.#words = host.region.words
   }
 
   join(node: Node, session: Session): void {
-    const { words } = this
+    const words = this.#words
     for (let attempt = 0; ; attempt++) {
       const state = Atomics.load(words, node + SESSION)
       if (admits(state, session)) {
         if (Atomics.compareExchange(words, node + SESSION, state, joined(state, session)) === state) return
       }
-      this.host.wait(attempt)
+      this.#host.wait(attempt)
     }
   }
 
   leave(node: Node): void {
-    Atomics.sub(this.words, node + SESSION, 1)
+    Atomics.sub(this.#words, node + SESSION, 1)
   }
 }
 
@@ -66,19 +66,20 @@ export const WAITERS_BYTES = 4 * WAITER_WORDS * MAX_THREADS
 
 /** Keane and Moir's lock. A brief plain lock guards the session and a queue, and nobody starves in the queue. */
 export class KeaneMoirLock implements GroupLock {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly waiter: number
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #waiter: number
 
   constructor(host: IndexHost, waitersAddress: number) {
-    this.host = host
-    this.words = host.region.words
-    this.waiter = (waitersAddress >> 2) + host.thread * WAITER_WORDS
+    this.#host = host
+    this.#words = host.region.words
+    this.#waiter = (waitersAddress >> 2) + host.thread * WAITER_WORDS
   }
 
   join(node: Node, session: Session): void {
-    const { words, waiter } = this
-    this.guard(node)
+    const words = this.#words
+    const waiter = this.#waiter
+    this.#guard(node)
     if (words[node + QUEUE] === 0 && admits(words[node + SESSION], session)) {
       words[node + SESSION] = joined(words[node + SESSION], session)
       Atomics.store(words, node + GUARD, 0)
@@ -91,18 +92,18 @@ export class KeaneMoirLock implements GroupLock {
     words[link] = waiter
     Atomics.store(words, node + GUARD, 0)
     if (TESTING) racePoint('unrolled:queued')
-    for (let attempt = 0; Atomics.load(words, waiter + WANTED) !== 0; attempt++) this.host.wait(attempt)
+    for (let attempt = 0; Atomics.load(words, waiter + WANTED) !== 0; attempt++) this.#host.wait(attempt)
   }
 
   leave(node: Node): void {
-    this.guard(node)
-    if (!isHeld(--this.words[node + SESSION])) this.admitNextSession(node)
-    Atomics.store(this.words, node + GUARD, 0)
+    this.#guard(node)
+    if (!isHeld(--this.#words[node + SESSION])) this.#admitNextSession(node)
+    Atomics.store(this.#words, node + GUARD, 0)
   }
 
   /** The first in the queue names the session, and all who want it go in together. */
-  private admitNextSession(node: Node): void {
-    const { words } = this
+  #admitNextSession(node: Node): void {
+    const words = this.#words
     for (let link = node + QUEUE; words[link] !== 0; ) {
       const waiter = words[link]
       if (admits(words[node + SESSION], words[waiter + WANTED])) {
@@ -115,9 +116,9 @@ export class KeaneMoirLock implements GroupLock {
     }
   }
 
-  private guard(node: Node): void {
-    for (let attempt = 0; Atomics.compareExchange(this.words, node + GUARD, 0, 1) !== 0; attempt++) {
-      this.host.wait(attempt)
+  #guard(node: Node): void {
+    for (let attempt = 0; Atomics.compareExchange(this.#words, node + GUARD, 0, 1) !== 0; attempt++) {
+      this.#host.wait(attempt)
     }
   }
 }

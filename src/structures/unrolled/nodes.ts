@@ -33,8 +33,8 @@ export class Nodes {
   /** The window at each level, as the last scan found it. */
   readonly predecessors = new Int32Array(MAX_HEIGHT)
   readonly successors = new Int32Array(MAX_HEIGHT)
-  private readonly keyWords = new Int32Array(ANCHOR_WORD_COUNT)
-  private readonly anchor = new Slice()
+  readonly #keyWords = new Int32Array(ANCHOR_WORD_COUNT)
+  readonly #anchor = new Slice()
 
   constructor(region: Region, root: number) {
     this.region = region
@@ -45,14 +45,14 @@ export class Nodes {
 
   /** The node whose bounds hold `key`. It was in the list at some moment of the call. */
   holding(key: Slice): Node {
-    const node = this.scan(key, AT_OR_PAST, false)
+    const node = this.#scan(key, AT_OR_PAST, false)
     prefetch(this.words, node + HEADS, (3 * this.capacity) >> 4)
     return node
   }
 
   /** The last node that starts before `node` does, or the sentinel. */
   before(node: Node): Node {
-    return this.scan(sliceStoredKey(this.anchor, this.region, this.anchorOf(node)), PAST, true)
+    return this.#scan(sliceStoredKey(this.#anchor, this.region, this.anchorOf(node)), PAST, true)
   }
 
   last(): Node {
@@ -100,8 +100,9 @@ export class Nodes {
   }
 
   /** Each anchor is compared from its start: a split can take `beyond` off a level, so the next node may lie past it. */
-  private scan(key: Slice, moveOn: number, keepsWindows: boolean): Node {
-    const { words, keyWords } = this
+  #scan(key: Slice, moveOn: number, keepsWindows: boolean): Node {
+    const { words } = this
+    const keyWords = this.#keyWords
     writeAnchorWords(keyWords, 0, key)
     let node = this.sentinel
     let beyond = NO_NODE

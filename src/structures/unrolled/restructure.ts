@@ -26,85 +26,90 @@ import type { Nodes } from './nodes.js'
 import { SortedEntries } from './sorted-entries.js'
 
 export class Restructurer {
-  private readonly host: IndexHost
-  private readonly nodes: Nodes
-  private readonly words: Int32Array
-  private readonly lock: GroupLock
-  private readonly seed: number
-  private readonly borrowsAnchors: boolean
-  private readonly entries: SortedEntries
-  private readonly held: Node[] = []
-  private readonly key = new Slice()
-  private readonly otherKey = new Slice()
+  readonly #host: IndexHost
+  readonly #nodes: Nodes
+  readonly #words: Int32Array
+  readonly #lock: GroupLock
+  readonly #seed: number
+  readonly #borrowsAnchors: boolean
+  readonly #entries: SortedEntries
+  readonly #held: Node[] = []
+  readonly #key = new Slice()
+  readonly #otherKey = new Slice()
 
   constructor(host: IndexHost, nodes: Nodes, lock: GroupLock, root: number) {
-    this.host = host
-    this.nodes = nodes
-    this.words = nodes.words
-    this.lock = lock
-    this.seed = nodes.words[root + SEED]
-    this.borrowsAnchors = nodes.words[root + REMOVABLE] === 0
-    this.entries = new SortedEntries(nodes, 2 * nodes.capacity)
+    this.#host = host
+    this.#nodes = nodes
+    this.#words = nodes.words
+    this.#lock = lock
+    this.#seed = nodes.words[root + SEED]
+    this.#borrowsAnchors = nodes.words[root + REMOVABLE] === 0
+    this.#entries = new SortedEntries(nodes, 2 * nodes.capacity)
   }
 
   /** Under a quarter full. */
   isSparse(occupied: number): boolean {
-    return 4 * countOf(occupied) < this.nodes.capacity
+    return 4 * countOf(occupied) < this.#nodes.capacity
   }
 
   split(node: Node): void {
-    const { words, entries } = this
+    const words = this.#words
+    const entries = this.#entries
     try {
-      if (!this.hold(node) || countOf(words[node + OCCUPIED]) < this.nodes.capacity) return
+      if (!this.#hold(node) || countOf(words[node + OCCUPIED]) < this.#nodes.capacity) return
       entries.count = 0
       entries.append(node, words[node + OCCUPIED])
-      const middle = this.sliceOf(entries.keys[entries.count >> 1])
-      const drawn = Math.min(MAX_HEIGHT, 1 + Math.clz32(hashKey(middle, this.seed)))
+      const middle = this.#sliceOf(entries.keys[entries.count >> 1])
+      const drawn = Math.min(MAX_HEIGHT, 1 + Math.clz32(hashKey(middle, this.#seed)))
       const height = words[node + HEIGHT]
-      this.replace(node, node, Math.min(height, drawn), Math.max(height, drawn))
+      this.#replace(node, node, Math.min(height, drawn), Math.max(height, drawn))
     } finally {
-      this.releaseAll()
+      this.#releaseAll()
     }
   }
 
   /** Merges a sparse node, not the first, with its predecessor, or evens them out if they hold too much for that. */
   refill(node: Node): void {
-    const { words, entries, nodes } = this
+    const words = this.#words
+    const entries = this.#entries
+    const nodes = this.#nodes
     try {
-      while (this.hold(node) && this.isSparse(words[node + OCCUPIED])) {
+      while (this.#hold(node) && this.isSparse(words[node + OCCUPIED])) {
         const before = nodes.before(node)
-        if (this.hold(before) && nodes.next(before, 0) === node) {
+        if (this.#hold(before) && nodes.next(before, 0) === node) {
           entries.count = 0
           entries.append(before, words[before + OCCUPIED])
           entries.append(node, words[node + OCCUPIED])
           const fitsOne = 4 * entries.count <= 3 * nodes.capacity
-          if (this.replace(before, node, words[before + HEIGHT], fitsOne ? 0 : words[node + HEIGHT])) return
+          if (this.#replace(before, node, words[before + HEIGHT], fitsOne ? 0 : words[node + HEIGHT])) return
         }
-        this.releaseAll()
+        this.#releaseAll()
       }
     } finally {
-      this.releaseAll()
+      this.#releaseAll()
     }
   }
 
   /** Puts `entries` in place of the held nodes from `first` to `last`. A `rightHeight` of 0 asks for one node. */
-  private replace(first: Node, last: Node, leftHeight: number, rightHeight: number): boolean {
-    const { words, nodes, entries } = this
+  #replace(first: Node, last: Node, leftHeight: number, rightHeight: number): boolean {
+    const words = this.#words
+    const nodes = this.#nodes
+    const entries = this.#entries
     const height = Math.max(leftHeight, rightHeight, words[last + HEIGHT])
-    if (!this.holdPredecessors(first, height)) return false
+    if (!this.#holdPredecessors(first, height)) return false
 
     const half = rightHeight === 0 ? entries.count : entries.count >> 1
-    const left = this.create(leftHeight, nodes.anchorOf(first))
+    const left = this.#create(leftHeight, nodes.anchorOf(first))
     let right = NO_NODE
     try {
-      if (rightHeight !== 0) right = this.create(rightHeight, entries.keys[half] as StoredKey)
+      if (rightHeight !== 0) right = this.#create(rightHeight, entries.keys[half] as StoredKey)
     } catch (error) {
-      retireNode(this.host, left)
+      retireNode(this.#host, left)
       throw error
     }
     const beyond = nodes.next(last, 0)
-    this.fill(left, 0, half, right === NO_NODE ? beyond : right)
-    if (right !== NO_NODE) this.fill(right, half, entries.count, beyond)
+    this.#fill(left, 0, half, right === NO_NODE ? beyond : right)
+    if (right !== NO_NODE) this.#fill(right, half, entries.count, beyond)
 
     const { predecessors, successors } = nodes
     for (let level = 0; level < height; level++) {
@@ -125,57 +130,59 @@ export class Restructurer {
       Atomics.store(words, predecessors[level] + NEXT - level, level < leftHeight ? left : right)
       if (TESTING) racePoint('unrolled:mid-splice')
     }
-    retireNode(this.host, first)
-    if (last !== first) retireNode(this.host, last)
+    retireNode(this.#host, first)
+    if (last !== first) retireNode(this.#host, last)
     return true
   }
 
-  private create(height: number, anchor: StoredKey): Node {
-    return newNode(this.host, this.nodes.capacity, height, anchor, this.borrowsAnchors)
+  #create(height: number, anchor: StoredKey): Node {
+    return newNode(this.#host, this.#nodes.capacity, height, anchor, this.#borrowsAnchors)
   }
 
   /** Gives a new node its entries. It starts out held, so that nobody changes it before its tower is linked. */
-  private fill(node: Node, from: number, to: number, successor: Node): void {
-    const { words, nodes, entries } = this
+  #fill(node: Node, from: number, to: number, successor: Node): void {
+    const words = this.#words
+    const nodes = this.#nodes
+    const entries = this.#entries
     if (successor !== NO_NODE) {
-      const upperBound = sliceStoredKey(this.otherKey, nodes.region, nodes.anchorOf(successor))
-      words[node + PREFIX_LENGTH] = commonPrefixLength(this.sliceOf(nodes.anchorOf(node)), upperBound)
+      const upperBound = sliceStoredKey(this.#otherKey, nodes.region, nodes.anchorOf(successor))
+      words[node + PREFIX_LENGTH] = commonPrefixLength(this.#sliceOf(nodes.anchorOf(node)), upperBound)
     }
     for (let slot = 0; slot < to - from; slot++) {
       const pair = nodes.pairOf(node, slot)
       words[pair] = entries.keys[from + slot]
       words[pair + 1] = entries.values[from + slot]
-      words[node + HEADS + slot] = nodes.headIn(node, this.sliceOf(words[pair]))
+      words[node + HEADS + slot] = nodes.headIn(node, this.#sliceOf(words[pair]))
       words[node + OCCUPIED] |= 1 << slot
     }
     words[node + SESSION] = RESTRUCTURING + 1
-    this.held.push(node)
+    this.#held.push(node)
   }
 
-  private holdPredecessors(node: Node, height: number): boolean {
-    const { nodes } = this
+  #holdPredecessors(node: Node, height: number): boolean {
+    const nodes = this.#nodes
     nodes.before(node)
     if (TESTING) racePoint('unrolled:found-window')
     for (let level = 0; level < height; level++) {
       const predecessor = nodes.predecessors[level] as Node
-      if (predecessor !== this.held.at(-1) && !this.hold(predecessor)) return false
+      if (predecessor !== this.#held.at(-1) && !this.#hold(predecessor)) return false
       if (nodes.next(predecessor, level) !== nodes.successors[level]) return false
     }
     return true
   }
 
   /** Locks the node until `releaseAll`, and returns whether it is still in the list. */
-  private hold(node: Node): boolean {
-    this.lock.join(node, RESTRUCTURING)
-    this.held.push(node)
-    return this.words[node + MARKED] === 0
+  #hold(node: Node): boolean {
+    this.#lock.join(node, RESTRUCTURING)
+    this.#held.push(node)
+    return this.#words[node + MARKED] === 0
   }
 
-  private releaseAll(): void {
-    for (let node = this.held.pop(); node !== undefined; node = this.held.pop()) this.lock.leave(node)
+  #releaseAll(): void {
+    for (let node = this.#held.pop(); node !== undefined; node = this.#held.pop()) this.#lock.leave(node)
   }
 
-  private sliceOf(stored: number): Slice {
-    return sliceStoredKey(this.key, this.nodes.region, stored as StoredKey)
+  #sliceOf(stored: number): Slice {
+    return sliceStoredKey(this.#key, this.#nodes.region, stored as StoredKey)
   }
 }

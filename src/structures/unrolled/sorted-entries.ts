@@ -9,20 +9,22 @@ export class SortedEntries {
   readonly keys: Int32Array
   readonly values: Int32Array
   count = 0
-  private readonly heads: Int32Array
-  private readonly nodes: Nodes
-  private readonly scratch = new Slice()
+  readonly #heads: Int32Array
+  readonly #nodes: Nodes
+  readonly #scratch = new Slice()
 
   constructor(nodes: Nodes, maxCount: number) {
-    this.nodes = nodes
+    this.#nodes = nodes
     this.keys = new Int32Array(maxCount)
     this.values = new Int32Array(maxCount)
-    this.heads = new Int32Array(maxCount)
+    this.#heads = new Int32Array(maxCount)
   }
 
   /** An insertion sort, since a node is born sorted. Without the node's lock, the caller must validate the copy. */
   append(node: Node, slots: number): void {
-    const { nodes, keys, values, heads } = this
+    const { keys, values } = this
+    const nodes = this.#nodes
+    const heads = this.#heads
     const { words } = nodes
     const first = this.count
     for (let rest = slots; rest !== 0; rest &= rest - 1) {
@@ -46,18 +48,18 @@ export class SortedEntries {
 
   /** How many entries of the one node copied are before `target`, or also at it if `inclusive`. */
   rank(node: Node, target: Slice, inclusive: boolean): number {
-    const head = this.nodes.headIn(node, target)
+    const head = this.#nodes.headIn(node, target)
     let rank = 0
-    while (rank < this.count && this.heads[rank] < head) rank++
-    for (; rank < this.count && this.heads[rank] === head; rank++) {
-      const order = compareToStored(target, this.nodes.region.view, this.keys[rank] as StoredKey)
+    while (rank < this.count && this.#heads[rank] < head) rank++
+    for (; rank < this.count && this.#heads[rank] === head; rank++) {
+      const order = compareToStored(target, this.#nodes.region.view, this.keys[rank] as StoredKey)
       if (order < 0 || (order === 0 && !inclusive)) break
     }
     return rank
   }
 
   isAtOrAfter(at: number, key: StoredKey): boolean {
-    const { region } = this.nodes
-    return compareToStored(sliceStoredKey(this.scratch, region, key), region.view, this.keys[at] as StoredKey) <= 0
+    const { region } = this.#nodes
+    return compareToStored(sliceStoredKey(this.#scratch, region, key), region.view, this.keys[at] as StoredKey) <= 0
   }
 }

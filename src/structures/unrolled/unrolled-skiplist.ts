@@ -36,68 +36,68 @@ import { Restructurer } from './restructure.js'
 const NODE_FULL = -1 as Reference
 
 export class UnrolledSkiplist implements OrderedIndex {
-  private readonly host: IndexHost
-  private readonly words: Int32Array
-  private readonly nodes: Nodes
-  private readonly lock: GroupLock
-  private readonly restructurer: Restructurer
-  private readonly removable: boolean
-  private readonly allSlots: number
+  readonly #host: IndexHost
+  readonly #words: Int32Array
+  readonly #nodes: Nodes
+  readonly #lock: GroupLock
+  readonly #restructurer: Restructurer
+  readonly #removable: boolean
+  readonly #allSlots: number
 
   constructor(host: IndexHost, rootAddress: number) {
     const { words } = host.region
     const root = rootAddress >> 2
-    this.host = host
-    this.words = words
-    this.nodes = new Nodes(host.region, root)
-    this.lock = words[root + WAITERS] === 0 ? new TestAndSetLock(host) : new KeaneMoirLock(host, words[root + WAITERS])
-    this.restructurer = new Restructurer(host, this.nodes, this.lock, root)
-    this.removable = words[root + REMOVABLE] !== 0
-    this.allSlots = (-1 >>> (32 - this.nodes.capacity)) | 0
+    this.#host = host
+    this.#words = words
+    this.#nodes = new Nodes(host.region, root)
+    this.#lock = words[root + WAITERS] === 0 ? new TestAndSetLock(host) : new KeaneMoirLock(host, words[root + WAITERS])
+    this.#restructurer = new Restructurer(host, this.#nodes, this.#lock, root)
+    this.#removable = words[root + REMOVABLE] !== 0
+    this.#allSlots = (-1 >>> (32 - this.#nodes.capacity)) | 0
   }
 
   lookup(key: Slice): Reference {
-    const node = this.nodes.holding(key)
+    const node = this.#nodes.holding(key)
     if (TESTING) racePoint('unrolled:found-node')
-    if (!this.removable) return this.valueIn(node, Atomics.load(this.words, node + OCCUPIED), key)
+    if (!this.#removable) return this.#valueIn(node, Atomics.load(this.#words, node + OCCUPIED), key)
     for (;;) {
-      const changes = Atomics.load(this.words, node + CHANGES)
-      const value = this.valueIn(node, Atomics.load(this.words, node + OCCUPIED), key)
-      if (validatingLoad(this.words, node + CHANGES) === changes) return value
+      const changes = Atomics.load(this.#words, node + CHANGES)
+      const value = this.#valueIn(node, Atomics.load(this.#words, node + OCCUPIED), key)
+      if (validatingLoad(this.#words, node + CHANGES) === changes) return value
     }
   }
 
   insert(key: Slice, value: Reference): Reference {
     for (;;) {
-      const node = this.lockNodeHolding(key, INSERTING)
+      const node = this.#lockNodeHolding(key, INSERTING)
       try {
-        const existing = this.insertInto(node, key, value)
+        const existing = this.#insertInto(node, key, value)
         if (existing !== NODE_FULL) return existing
       } finally {
-        this.lock.leave(node)
+        this.#lock.leave(node)
       }
-      this.restructurer.split(node)
+      this.#restructurer.split(node)
     }
   }
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
-    const { words, nodes } = this
-    const node = this.lockNodeHolding(key, INSERTING)
-    const slot = nodes.findSlot(node, Atomics.load(words, node + OCCUPIED), key)
+    const node = this.#lockNodeHolding(key, INSERTING)
+    const slot = this.#nodes.findSlot(node, Atomics.load(this.#words, node + OCCUPIED), key)
     const replaced =
-      slot !== NO_SLOT && Atomics.compareExchange(words, nodes.pairOf(node, slot) + 1, expected, value) === expected
-    this.lock.leave(node)
+      slot !== NO_SLOT &&
+      Atomics.compareExchange(this.#words, this.#nodes.pairOf(node, slot) + 1, expected, value) === expected
+    this.#lock.leave(node)
     return replaced
   }
 
   remove(key: Slice): Reference {
-    const node = this.lockNodeHolding(key, REMOVING)
-    const value = this.removeFrom(node, key)
-    const occupied = this.words[node + OCCUPIED]
-    this.lock.leave(node)
-    if (value !== ABSENT && this.restructurer.isSparse(occupied) && !this.nodes.isFirst(node)) {
+    const node = this.#lockNodeHolding(key, REMOVING)
+    const value = this.#removeFrom(node, key)
+    const occupied = this.#words[node + OCCUPIED]
+    this.#lock.leave(node)
+    if (value !== ABSENT && this.#restructurer.isSparse(occupied) && !this.#nodes.isFirst(node)) {
       try {
-        this.restructurer.refill(node)
+        this.#restructurer.refill(node)
       } catch (error) {
         if (codeOf(error) !== 'SKIPSTONE_MAP_FULL') throw error
       }
@@ -106,40 +106,42 @@ export class UnrolledSkiplist implements OrderedIndex {
   }
 
   cursor(): IndexCursor {
-    return new UnrolledCursor(this.host, this.nodes)
+    return new UnrolledCursor(this.#host, this.#nodes)
   }
 
   detach(): void {}
 
   check(): number {
-    return checkNodes(this.nodes)
+    return checkNodes(this.#nodes)
   }
 
-  private lockNodeHolding(key: Slice, session: Session): Node {
+  #lockNodeHolding(key: Slice, session: Session): Node {
     for (;;) {
-      const node = this.nodes.holding(key)
+      const node = this.#nodes.holding(key)
       if (TESTING) racePoint('unrolled:found-node')
-      this.lock.join(node, session)
+      this.#lock.join(node, session)
       if (TESTING) racePoint('unrolled:locked')
-      if (this.words[node + MARKED] === 0) return node
-      this.lock.leave(node)
+      if (this.#words[node + MARKED] === 0) return node
+      this.#lock.leave(node)
     }
   }
 
-  private valueIn(node: Node, slots: number, key: Slice): Reference {
-    const slot = this.nodes.findSlot(node, slots, key)
+  #valueIn(node: Node, slots: number, key: Slice): Reference {
+    const slot = this.#nodes.findSlot(node, slots, key)
     if (TESTING) racePoint('unrolled:found-slot')
-    return slot === NO_SLOT ? ABSENT : (this.words[this.nodes.pairOf(node, slot) + 1] as Reference)
+    return slot === NO_SLOT ? ABSENT : (this.#words[this.#nodes.pairOf(node, slot) + 1] as Reference)
   }
 
-  private insertInto(node: Node, key: Slice, value: Reference): Reference {
-    const { words, nodes, host } = this
+  #insertInto(node: Node, key: Slice, value: Reference): Reference {
+    const words = this.#words
+    const nodes = this.#nodes
+    const host = this.#host
     const occupied = Atomics.load(words, node + OCCUPIED)
-    const existing = this.valueIn(node, occupied, key)
+    const existing = this.#valueIn(node, occupied, key)
     if (existing !== ABSENT) return existing
-    if (occupied === this.allSlots) return NODE_FULL
+    if (occupied === this.#allSlots) return NODE_FULL
     const stored = host.storeKey(key)
-    for (let free = this.allSlots & ~occupied; free !== 0; free &= free - 1) {
+    for (let free = this.#allSlots & ~occupied; free !== 0; free &= free - 1) {
       const slot = lowestSlot(free)
       const pair = nodes.pairOf(node, slot)
       const rival = Atomics.compareExchange(words, pair, 0, stored) as StoredKey
@@ -148,7 +150,7 @@ export class UnrolledSkiplist implements OrderedIndex {
         words[pair + 1] = value
         if (TESTING) racePoint('unrolled:claimed')
         Atomics.or(words, node + OCCUPIED, 1 << slot)
-        if (this.removable) Atomics.add(words, node + CHANGES, 1)
+        if (this.#removable) Atomics.add(words, node + CHANGES, 1)
         return ABSENT
       }
       if (compareToStored(key, host.region.view, rival) === 0) {
@@ -161,15 +163,15 @@ export class UnrolledSkiplist implements OrderedIndex {
     return NODE_FULL
   }
 
-  private removeFrom(node: Node, key: Slice): Reference {
-    const { words, nodes } = this
-    const slot = nodes.findSlot(node, Atomics.load(words, node + OCCUPIED), key)
+  #removeFrom(node: Node, key: Slice): Reference {
+    const words = this.#words
+    const slot = this.#nodes.findSlot(node, Atomics.load(words, node + OCCUPIED), key)
     if (TESTING) racePoint('unrolled:found-slot')
     if (slot === NO_SLOT || (Atomics.and(words, node + OCCUPIED, ~(1 << slot)) & (1 << slot)) === 0) return ABSENT
     if (TESTING) racePoint('unrolled:cleared')
     Atomics.add(words, node + CHANGES, 1)
-    const pair = nodes.pairOf(node, slot)
-    this.host.retireKey(Atomics.exchange(words, pair, 0) as StoredKey)
+    const pair = this.#nodes.pairOf(node, slot)
+    this.#host.retireKey(Atomics.exchange(words, pair, 0) as StoredKey)
     return words[pair + 1] as Reference
   }
 }
