@@ -49,7 +49,7 @@ if (unknown !== undefined || !(settings.count >= 1000 && settings.count % 1000 =
   console.error(`Sections are ${Object.keys(SECTIONS).join(', ')}; --count is whole thousands; --rounds is 1 or more.`)
   process.exit(2)
 }
-installPeers(names, flags.quick)
+if (!names.every((name) => SECTIONS[name].needsNoPeers)) installPeers(names, flags.quick)
 
 const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${process.platform} ${process.arch}, Node ${process.versions.node}.`
 console.log(machine)

@@ -1,6 +1,7 @@
 // The sections of the report. Each lists its jobs, which run interleaved, and turns their medians into Markdown.
 import { markdownTable } from '../markdown.js'
 import { DATASETS } from './data.js'
+import { HABITS } from './habits.js'
 
 const ROWS = {
   put: 'One awaited put at a time',
@@ -154,6 +155,19 @@ export const SECTIONS = {
       ])
     },
     mostRounds: 1,
+  },
+
+  habits: {
+    jobs: () => ({ costs: { module: 'habits', name: 'habits' } }),
+    report: ({ costs }) =>
+      markdownTable(
+        ['Microseconds a step', 'N', 'N steps', '10 N steps', 'Ratio'],
+        Object.keys(HABITS).map((name) => {
+          const [steps, few, many] = ['steps', 'few', 'many'].map((row) => costs[`${name}: ${row}`])
+          return [name, figure(steps), figure(few), figure(many), times(many / few)]
+        }),
+      ),
+    needsNoPeers: true,
   },
 
   counting: {
