@@ -1,71 +1,88 @@
+import { Buffer } from 'node:buffer'
 import { Slice } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
-import type { Directory } from '../base/files/directory.js'
+import type { Directory, File } from '../base/files/directory.js'
 import { checkFileHeader, FILE_HEADER_BYTES, fileName } from '../base/files/file-format.js'
 import { isWellFormed } from './batch.js'
-import { type LogRecord, recordAt } from './record.js'
+import { endOf, type LogRecord, recordAt } from './record.js'
 
-/** A whole log in memory. It is no larger than the memtable that it backs. */
+/** A log in memory, whole or from the end of some record on. It is no larger than the memtable that it backs. */
 export class Log {
   readonly number: number
   readonly path: string
   readonly #content: Slice
+  /** Where in the file the content starts. */
+  readonly #startBytes: number
 
-  constructor(number: number, path: string, content: Buffer) {
+  constructor(number: number, path: string, content: Buffer, startBytes = 0) {
     this.number = number
     this.path = path
     this.#content = Slice.of(content)
+    this.#startBytes = startBytes
   }
 
   static read(directory: Directory, number: number): Log {
-    const name = fileName('wal', number)
-    const content = directory.readFile(name)
-    checkFileHeader(content, 'wal', number, directory.pathOf(name))
-    return new Log(number, directory.pathOf(name), content)
+    return directory.withFile(fileName('wal', number), 'read', (file) => Log.#readFrom(file, number, 0))
+  }
+
+  /** As `read`, beside a writer. */
+  static readLive(directory: Directory, number: number): Log {
+    return directory.withFile(fileName('wal', number), 'read', (file) => Log.readLiveFrom(file, number, 0))
   }
 
   /**
-   * As `read`, beside a writer. One that overwrites zeros can fill a stretch that we have just read, and the next one
-   * before we read that. Records are written in order, so a second look at the gap settles whether it is real.
+   * A writer that overwrites zeros can fill a stretch that we have just read, and the next one before we read that.
+   * Records are written in order, so a second look at the gap settles whether it is real.
    */
-  static readLive(directory: Directory, number: number): Log {
-    let log = Log.read(directory, number)
+  static readLiveFrom(file: File, number: number, startBytes: number): Log {
+    let log = Log.#readFrom(file, number, startBytes)
     for (let gap = log.#firstGap(), previous = -1; gap > previous; gap = log.#firstGap()) {
       previous = gap
-      log = Log.read(directory, number)
+      log = Log.#readFrom(file, number, startBytes)
     }
     return log
   }
 
-  /** Where intact records stop and later start again, or -1. */
-  #firstGap(): number {
-    let at = FILE_HEADER_BYTES
-    for (const record of this.intactRecords()) {
-      if (record.offsetBytes !== at) return at
-      at = record.encoded.end
-    }
-    return -1
+  static #readFrom(file: File, number: number, startBytes: number): Log {
+    const room = Buffer.allocUnsafeSlow(Math.max(0, file.size() - startBytes))
+    const content = room.subarray(0, file.readUpTo(room, room.length, startBytes))
+    if (startBytes === 0) checkFileHeader(content, 'wal', number, file.path)
+    return new Log(number, file.path, content, startBytes)
   }
 
   /** How far the records run without a break. */
   get intactBytes(): number {
-    let end = FILE_HEADER_BYTES
-    for (const record of this.intactRecords()) if (record.offsetBytes === end) end = record.encoded.end
+    let end = this.#firstRecordBytes
+    for (const record of this.intactRecords()) if (record.offsetBytes === end) end = endOf(record)
     return end
   }
 
   /** Zeros after the last record are not: a log that is being synced is written ahead with them. */
   get hasBadBytes(): boolean {
-    return this.#content.bytes.subarray(this.intactBytes).some((byte) => byte !== 0)
+    return this.#content.bytes.subarray(this.intactBytes - this.#startBytes).some((byte) => byte !== 0)
   }
 
   /** Every intact record, also those beyond bytes that are not. */
   *intactRecords(): Generator<LogRecord> {
-    for (let at = FILE_HEADER_BYTES; at < this.#content.end; ) {
-      const record = recordAt(this.#content, this.number, at)
-      at = record === undefined ? at + 1 : record.encoded.end
+    for (let at = this.#firstRecordBytes; at < this.#startBytes + this.#content.end; ) {
+      const record = recordAt(this.#content, this.number, at, this.#startBytes)
+      at = record === undefined ? at + 1 : endOf(record)
       if (record !== undefined) yield record
     }
+  }
+
+  get #firstRecordBytes(): number {
+    return Math.max(this.#startBytes, FILE_HEADER_BYTES)
+  }
+
+  /** Where intact records stop and later start again, or -1. */
+  #firstGap(): number {
+    let at = this.#firstRecordBytes
+    for (const record of this.intactRecords()) {
+      if (record.offsetBytes !== at) return at
+      at = endOf(record)
+    }
+    return -1
   }
 }
 

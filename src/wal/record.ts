@@ -47,18 +47,29 @@ export function sealRecord(
   view.setUint32(0, shortChecksum(record, PLACE, record.length), true)
 }
 
-/** The intact record at offset `at` of a log's content, if there is one. */
-export function recordAt(content: Slice, logNumber: number, at: number): LogRecord | undefined {
+/** The intact record at offset `at` of a log, if there is one. `content` is the log from `startBytes` on. */
+export function recordAt(content: Slice, logNumber: number, at: number, startBytes = 0): LogRecord | undefined {
   const { bytes, view } = content
-  if (at + RECORD_HEADER_BYTES > content.end) return undefined
-  if (view.getUint32(at + PLACE, true) !== placeSeed(logNumber, at)) return undefined
-  const end = at + RECORD_HEADER_BYTES + view.getUint32(at + LENGTH, true)
-  if (end > content.end || view.getUint32(at, true) !== shortChecksum(content, at + PLACE, end)) return undefined
+  const start = at - startBytes
+  if (start + RECORD_HEADER_BYTES > content.end) return undefined
+  if (view.getUint32(start + PLACE, true) !== placeSeed(logNumber, at)) return undefined
+  const end = start + RECORD_HEADER_BYTES + view.getUint32(start + LENGTH, true)
+  if (end > content.end || view.getUint32(start, true) !== shortChecksum(content, start + PLACE, end)) return undefined
   return {
     offsetBytes: at,
-    encoded: new Slice(bytes, view, at + RECORD_HEADER_BYTES, end),
-    count: view.getUint32(at + COUNT, true),
-    firstSequence: getUint53(view, at + FIRST_SEQUENCE),
-    syncedSequence: getUint53(view, at + SYNCED_SEQUENCE),
+    encoded: new Slice(bytes, view, start + RECORD_HEADER_BYTES, end),
+    count: view.getUint32(start + COUNT, true),
+    firstSequence: getUint53(view, start + FIRST_SEQUENCE),
+    syncedSequence: getUint53(view, start + SYNCED_SEQUENCE),
   }
+}
+
+/** The offset in the log at which the next record starts. */
+export function endOf({ offsetBytes, encoded }: LogRecord): number {
+  return offsetBytes + RECORD_HEADER_BYTES + encoded.length
+}
+
+/** Not copied. It has the record's checksum, and so stands for all of it. */
+export function headerOf({ encoded }: LogRecord): Buffer {
+  return encoded.bytes.subarray(encoded.start - RECORD_HEADER_BYTES, encoded.start)
 }
