@@ -1,4 +1,6 @@
 import { defineConfig } from 'vitest/config'
+import { canEmulate } from './scripts/platforms/provision.js'
+import { PLATFORMS } from './scripts/platforms/set-up.js'
 
 const PACKAGE_TESTS = ['test/package/**/*.test.js', 'test/docs/**/*.test.js']
 /** `--mode quick` is for a second runtime. It leaves out the tests that spend their time in a tool, or in a simulation. */
@@ -9,6 +11,9 @@ const SLOW_TESTS = [
   'test/engine/syncs.test.js',
   'test/engine/repair/{damage,fuzz,repair}.test.js',
 ]
+/** Under qemu, Node takes seconds to start, so the short form leaves out the tests that start it most. */
+const SHORT_PLATFORM_TESTS = { windows: ['windows', 'smoke', 'everywhere'], arm: ['arm', 'smoke'] }
+const LONG_PLATFORM_TESTS = ['smoke', 'everywhere', 'suites']
 
 export default defineConfig(({ mode }) => {
   const isLong = mode === 'stress' || process.env.SKIPSTONE_STRESS
@@ -22,13 +27,33 @@ export default defineConfig(({ mode }) => {
     testTimeout: isLong ? 3_600_000 : 120_000,
     hookTimeout: 120_000,
   }
+  const platformProject = (name) => ({
+    test: {
+      ...common,
+      name,
+      include: (isLong ? [name, ...LONG_PLATFORM_TESTS] : SHORT_PLATFORM_TESTS[name]).map(
+        (file) => `test/platforms/${file}.test.js`,
+      ),
+      globalSetup: 'test/platforms/install.js',
+      testTimeout: isLong ? 3_600_000 : 300_000,
+    },
+  })
+  // The verbose reporter gives the reason for each skip.
+  if (mode in PLATFORMS) return { test: { maxWorkers: 2, reporters: 'verbose', projects: [platformProject(mode)] } }
+
+  const platforms = Object.keys(PLATFORMS).filter((name) => mode === 'stress' && (canEmulate || PLATFORMS[name].isHost))
   return {
     test: {
       globalSetup: 'test/support/global-setup.js',
       maxWorkers: 2,
       projects: [
         {
-          test: { ...common, name: 'source', include: ['test/**/*.test.js'], exclude: [...PACKAGE_TESTS, ...leftOut] },
+          test: {
+            ...common,
+            name: 'source',
+            include: ['test/**/*.test.js'],
+            exclude: [...PACKAGE_TESTS, 'test/platforms/**', ...leftOut],
+          },
         },
         {
           test: {
@@ -42,6 +67,7 @@ export default defineConfig(({ mode }) => {
             testTimeout: isLong ? 3_600_000 : 600_000,
           },
         },
+        ...platforms.map(platformProject),
       ],
     },
   }

@@ -14,17 +14,25 @@ export function writeApp(directory, dependencies) {
   writeFileSync(join(directory, 'package-lock.json'), JSON.stringify(lockfile))
 }
 
+/** Builds the package, and resolves to the path of its tarball in `directory`. */
+export async function pack(directory) {
+  await buildPackage()
+  await npm(['pack', '--ignore-scripts', '--pack-destination', directory], ROOT)
+  return join(
+    directory,
+    readdirSync(directory).find((name) => name.endsWith('.tgz')),
+  )
+}
+
 export default async function install({ provide }) {
   const app = realpathSync(mkdtempSync(join(tmpdir(), 'skipstone-app-')))
   const remove = () => rmSync(app, { recursive: true, force: true })
   try {
-    await buildPackage()
-    await npm(['pack', '--ignore-scripts', '--pack-destination', app], ROOT)
-    const [tarball] = readdirSync(app)
+    const tarball = await pack(app)
     writeApp(app, { skipstone: `file:${tarball}`, 'classic-level': `file:${tarball}`, '@types/node': '^20' })
     await npm(['install', '--ignore-scripts'], app)
     provide('app', app)
-    provide('tarball', join(app, tarball))
+    provide('tarball', tarball)
   } catch (error) {
     remove()
     throw error
