@@ -6,8 +6,9 @@ import { draftManifest, type NewFiles } from '../engine/versions/edit.js'
 import { Inventory } from '../engine/versions/inventory.js'
 import { BOTTOM_LEVEL, emptyManifest, type Manifest } from '../engine/versions/manifest.js'
 import { RangeTombstones } from '../memtable/range-tombstones.js'
+import type { Damage } from './damage.js'
+import { findLiveFiles } from './live-files.js'
 import { readLog } from './log.js'
-import { findLiveFiles } from './manifest.js'
 import { Merge } from './merge.js'
 import type { Source } from './source.js'
 import { TableSource } from './table.js'
@@ -16,23 +17,25 @@ import { TableSource } from './table.js'
 export async function draftStore(
   directory: Directory,
   { settings, firstCounter }: OpenRequest,
+  damage: Damage,
   progress: Progress,
 ): Promise<Manifest> {
-  const { tables, logs } = findLiveFiles(directory)
-  for (const table of tables) progress.expect(table.sizeBytes)
-  for (const name of logs) progress.expect(directory.withFile(name, 'read', (file) => file.size()))
-
+  const { tables, logs } = findLiveFiles(directory, damage)
   let unreportedBytes = 0
   const onRead = (sizeBytes: number): void => {
     unreportedBytes += sizeBytes
   }
-  const logged: Source[][] = []
-  for (const name of logs) logged.push(await readLog(directory, name, progress))
+  const sources: Source[] = []
+  for (const table of tables) {
+    const source = new TableSource(directory, table, damage, onRead)
+    sources.push(source)
+    progress.expect(source.sizeBytes)
+    await progress.advance(0)
+  }
+  for (const name of logs) progress.expect(directory.withFile(name, 'read', (file) => file.size()))
+  for (const name of logs) sources.push(...(await readLog(directory, name, damage, progress)))
   const sequence = firstCounter + 1
-  const merge = new Merge(
-    [...logged.flat(), ...tables.map((table) => new TableSource(directory, table, onRead))],
-    sequence,
-  )
+  const merge = new Merge(sources, sequence, damage)
 
   let lastNumber = Math.max(new Inventory(directory).highestNumber, firstCounter)
   const files: NewFiles = { directory, nextFileNumber: () => ++lastNumber }

@@ -25,7 +25,7 @@ const isWindows = process.platform === 'win32'
 const LISTED_LOCK = /POSIX +\w+ +\w+ +(\d+) +\w+:\w+:(\d+) /g
 
 export function inUseByLevelDb(directory: Directory): SkipstoneError {
-  return locked(directory.path, 'LevelDB is using it. Close it there, and then migrate it')
+  return locked(directory.path, 'LevelDB is using it. Close it there, and try again')
 }
 
 /** Descriptors and processes come and go while we look, and some systems do not let us look. */

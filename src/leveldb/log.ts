@@ -4,8 +4,10 @@
 
 import { Slice } from '../base/bytes/slice.js'
 import type { Directory } from '../base/files/directory.js'
+import { EVERY_KEY } from '../base/keys/key-range.js'
 import { compareVersions } from '../engine/repair/newest-first.js'
 import type { Progress } from '../engine/repair/progress.js'
+import type { Damage } from './damage.js'
 import { FieldReader } from './field-reader.js'
 import { readRecords } from './records.js'
 import { Kind, type Source, type Write } from './source.js'
@@ -26,7 +28,12 @@ function* readBatch(reader: FieldReader): Generator<Write> {
 }
 
 /** Loads a log, which is no bigger than the memtable that LevelDB held for it. */
-export async function readLog(directory: Directory, name: string, progress: Progress): Promise<Source[]> {
+export async function readLog(
+  directory: Directory,
+  name: string,
+  damage: Damage,
+  progress: Progress,
+): Promise<Source[]> {
   const path = directory.pathOf(name)
   const sources: Source[] = []
   const unsorted: Write[] = []
@@ -34,8 +41,18 @@ export async function readLog(directory: Directory, name: string, progress: Prog
     const sorted = unsorted.splice(0).sort(compareVersions)
     if (sorted.length > 0) sources.push({ path, smallest: sorted[0].key, items: () => sorted.values() })
   }
-  for (const record of readRecords(directory, name)) {
-    for (const write of readBatch(new FieldReader(record, path))) {
+  // A lost record could have held any key.
+  const onDamage = (error: unknown): void => damage.report(error, EVERY_KEY)
+  const wholeBatch = (record: Buffer): Write[] => {
+    try {
+      return [...readBatch(new FieldReader(record, path))]
+    } catch (error) {
+      onDamage(error)
+      return []
+    }
+  }
+  for (const record of readRecords(directory, name, onDamage)) {
+    for (const write of wholeBatch(record)) {
       if (unsorted.push(write) < WRITES_PER_SOURCE) continue
       endSource()
       await progress.advance(0)

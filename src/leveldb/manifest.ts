@@ -1,5 +1,4 @@
-// CURRENT holds the name of LevelDB's manifest and a newline. Each record of the manifest is an edit: a series
-// of fields, each after its tag. Tags and numbers are varints.
+// Each record of LevelDB's manifest is an edit: a series of fields, each after its tag. Tags and numbers are varints.
 //
 //   comparator      | name: sized |
 //   compactPointer  | level | key: sized |
@@ -10,6 +9,8 @@
 import type { Slice } from '../base/bytes/slice.js'
 import { corruption, describe, SkipstoneError } from '../base/errors.js'
 import type { Directory } from '../base/files/directory.js'
+import { EVERY_KEY, type KeyRange, successor } from '../base/keys/key-range.js'
+import type { Damage } from './damage.js'
 import { FieldReader } from './field-reader.js'
 import { readRecords } from './records.js'
 import { KEY_TRAILER_BYTES } from './source.js'
@@ -26,16 +27,11 @@ const Tag = {
 } as const
 const BYTEWISE = 'leveldb.BytewiseComparator'
 
-export interface TableFile {
-  readonly name: string
+export interface ListedTable {
+  readonly number: number
   readonly sizeBytes: number
-  readonly smallest: Slice
-}
-
-/** The files that hold a database's data. Any others are what LevelDB had not yet finished, or not yet deleted. */
-export interface LiveFiles {
-  readonly tables: readonly TableFile[]
-  readonly logs: readonly string[]
+  /** From its first key to just past its last. */
+  readonly keys: KeyRange
 }
 
 export function notSupported(path: string, reason: string): SkipstoneError {
@@ -43,87 +39,93 @@ export function notSupported(path: string, reason: string): SkipstoneError {
   return new SkipstoneError('LEVEL_NOT_SUPPORTED', `${path} cannot be migrated: ${reason}. ${advice}`)
 }
 
-const nameOf = (number: number, extension: string): string => `${String(number).padStart(6, '0')}.${extension}`
+function readKey(reader: FieldReader): Slice {
+  const key = reader.sized()
+  reader.require(key.length >= KEY_TRAILER_BYTES, 'a key is too short')
+  key.end -= KEY_TRAILER_BYTES
+  return key
+}
 
 /** The sum of a manifest's edits. */
-class State {
+export class Manifest {
+  readonly path: string
+  /** The numbers of the tables that any edit added. */
+  readonly everListed = new Set<number>()
   /** By level and number, since an edit moves a table down by removing and adding it. */
-  readonly tables = new Map<string, Omit<TableFile, 'name'> & { number: number }>()
+  readonly #tables = new Map<string, ListedTable>()
   /** By tag. */
-  readonly numbers = new Map<number, number>()
+  readonly #numbers = new Map<number, number>()
+  #isWhole = true
 
-  apply(edit: Buffer, path: string): void {
-    const reader = new FieldReader(edit, path)
+  constructor(directory: Directory, name: string, damage: Damage) {
+    this.path = directory.pathOf(name)
+    const onDamage = (error: unknown): void => {
+      damage.report(error, EVERY_KEY)
+      this.#isWhole = false
+    }
+    for (const edit of readRecords(directory, name, onDamage)) {
+      try {
+        this.#apply(new FieldReader(edit, this.path))
+      } catch (error) {
+        onDamage(error)
+      }
+    }
+    if (!this.#numbers.has(Tag.log)) onDamage(corruption(this.path, 'it is cut short'))
+  }
+
+  get isWhole(): boolean {
+    return this.#isWhole
+  }
+
+  get tables(): ListedTable[] {
+    return [...this.#tables.values()]
+  }
+
+  /** The first log whose writes are not all in tables, or 0 if no log had been started. */
+  get oldestLog(): number {
+    return this.#numbers.get(Tag.log) ?? 0
+  }
+
+  needsLog(number: number): boolean {
+    return number >= this.oldestLog || number === this.#numbers.get(Tag.previousLog)
+  }
+
+  #apply(reader: FieldReader): void {
     while (!reader.isAtEnd) {
       const tag = reader.varint()
       switch (tag) {
         case Tag.comparator: {
           const name = reader.sized().subarray().toString()
           if (name !== BYTEWISE)
-            throw notSupported(path, `its keys are in the order of the comparator ${describe(name)}`)
+            throw notSupported(this.path, `its keys are in the order of the comparator ${describe(name)}`)
           break
         }
         case Tag.log:
         case Tag.nextFile:
         case Tag.lastSequence:
         case Tag.previousLog:
-          this.numbers.set(tag, reader.varint())
+          this.#numbers.set(tag, reader.varint())
           break
         case Tag.compactPointer:
           reader.varint()
           reader.sized()
           break
         case Tag.removedTable:
-          this.tables.delete(`${reader.varint()}/${reader.varint()}`)
+          this.#tables.delete(`${reader.varint()}/${reader.varint()}`)
           break
         case Tag.addedTable:
           this.#addTable(reader)
           break
         default:
-          throw notSupported(path, `it has a field that LevelDB does not write (tag ${tag}), as RocksDB's do`)
+          throw notSupported(this.path, `it has a field that LevelDB does not write (tag ${tag}), as RocksDB's do`)
       }
     }
   }
 
   #addTable(reader: FieldReader): void {
-    const [level, number, sizeBytes, smallest] = [reader.varint(), reader.varint(), reader.varint(), reader.sized()]
-    reader.sized()
-    reader.require(smallest.length >= KEY_TRAILER_BYTES, 'a key is too short')
-    smallest.end -= KEY_TRAILER_BYTES
-    this.tables.set(`${level}/${number}`, { number, sizeBytes, smallest })
+    const [level, number, sizeBytes] = [reader.varint(), reader.varint(), reader.varint()]
+    const keys = { lower: readKey(reader), upper: successor(readKey(reader)) }
+    this.#tables.set(`${level}/${number}`, { number, sizeBytes, keys })
+    this.everListed.add(number)
   }
-}
-
-function manifestName(directory: Directory): string {
-  const name = /^(MANIFEST-\d+)\n$/.exec(directory.readFile('CURRENT').toString('latin1'))?.[1]
-  if (name === undefined) throw corruption(directory.pathOf('CURRENT'), 'it does not name a manifest')
-  return name
-}
-
-export function findLiveFiles(directory: Directory): LiveFiles {
-  const names = new Set(directory.list())
-  // LevelDB was killed while it created the database.
-  if (![...names].some((name) => /^(CURRENT|\d+\.(log|ldb|sst))$/.test(name))) return { tables: [], logs: [] }
-
-  const manifest = manifestName(directory)
-  const path = directory.pathOf(manifest)
-  const state = new State()
-  for (const edit of readRecords(directory, manifest)) state.apply(edit, path)
-  const oldestLog = state.numbers.get(Tag.log)
-  if (oldestLog === undefined) throw corruption(path, 'it is cut short')
-  // A log is deleted only after a later one is recorded. LevelDB would carry on, without the writes.
-  if (oldestLog !== 0 && !names.has(nameOf(oldestLog, 'log'))) {
-    throw corruption(directory.pathOf(nameOf(oldestLog, 'log')), `the file is missing, or ${manifest} is cut short`)
-  }
-
-  const tables = [...state.tables.values()].map(({ number, ...table }) => {
-    const name = [nameOf(number, 'ldb'), nameOf(number, 'sst')].find((each) => names.has(each))
-    if (name === undefined) throw corruption(directory.pathOf(nameOf(number, 'ldb')), 'the file is missing')
-    return { name, ...table }
-  })
-  const logs = [...names].filter((name) => {
-    const number = Number(/^(\d+)\.log$/.exec(name)?.[1])
-    return number >= oldestLog || number === state.numbers.get(Tag.previousLog)
-  })
-  return { tables, logs }
 }

@@ -2,9 +2,11 @@ import { ByteBuffer } from '../base/bytes/byte-buffer.js'
 import { compare, type Slice } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
 import { DELETE, Entry, KEY_IS_ASCII, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
+import { EVERY_KEY } from '../base/keys/key-range.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../base/limits.js'
 import type { BuildInput } from '../engine/maintenance/table-build.js'
 import { type Head, NewestFirst } from '../engine/repair/newest-first.js'
+import type { Damage } from './damage.js'
 import { notSupported } from './manifest.js'
 import { Kind, type Source, type Write } from './source.js'
 
@@ -20,10 +22,12 @@ function isAscii({ view, start, end }: Slice): boolean {
 export class Merge implements BuildInput {
   readonly entry = new Entry()
   readonly #writes: NewestFirst<Write, Source>
+  readonly #damage: Damage
   readonly #keyAndValue = new ByteBuffer()
 
   /** Every entry is given `sequence`. */
-  constructor(sources: readonly Source[], sequence: number) {
+  constructor(sources: readonly Source[], sequence: number, damage: Damage) {
+    this.#damage = damage
     this.#writes = new NewestFirst(sources)
     this.entry.sequence = sequence
   }
@@ -38,7 +42,7 @@ export class Merge implements BuildInput {
       const head = this.#writes.least()
       if (head === undefined) return false
       const order = compare(head.item.key, this.entry.key)
-      if (order < 0) throw corruption(head.source.path, 'its keys are out of order')
+      if (order < 0) this.#damage.report(corruption(head.source.path, 'its keys are out of order'), EVERY_KEY)
       if (order > 0) return this.#land(head)
     }
   }

@@ -1,4 +1,4 @@
-// Converts a LevelDB directory in place. Each step is durable before the next begins:
+// Converts a LevelDB directory in place, to migrate or to repair it. Each step is durable before the next begins:
 //
 //   1. Write our tables and a draft manifest beside LevelDB's files. LevelDB ignores them, and we refuse the
 //      directory. After a crash LevelDB may write again, so the next attempt starts afresh.
@@ -9,19 +9,22 @@
 //
 // Lock order: our directory lock, then LevelDB's.
 
-import { Corruption, SkipstoneError } from '../base/errors.js'
+import { Corruption } from '../base/errors.js'
 import type { Directory } from '../base/files/directory.js'
 import { pause } from '../base/threads/event-loop.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { LockedHere, withDirectoryLocked } from '../engine/opening/directory-lock.js'
 import type { OpenRequest } from '../engine/options.js'
 import { Progress } from '../engine/repair/progress.js'
-import type { ProgressOptions } from '../engine/repair/types.js'
+import type { ProgressOptions, RepairReport } from '../engine/repair/types.js'
 import { commitManifest, sweep } from '../engine/versions/edit.js'
 import { Inventory } from '../engine/versions/inventory.js'
 import { isLevelDbName, raiseFence, readFence } from '../engine/versions/leveldb-traces.js'
 import { emptyManifest, type Manifest, readDraft } from '../engine/versions/manifest.js'
 import { draftStore } from './convert.js'
+import { Damage } from './damage.js'
+import { readFindings } from './findings.js'
+import { refuseUnlessLevelDb } from './live-files.js'
 import { inUseByLevelDb, withLevelDbLocked } from './lock.js'
 import { moveOriginals, prepareOriginals } from './originals.js'
 
@@ -35,7 +38,17 @@ export interface MigrationReport {
   readonly originals: string | undefined
 }
 
-const NOTHING_MIGRATED: MigrationReport = { migrated: false, entries: 0, originals: undefined }
+interface Job {
+  readonly request: OpenRequest
+  /** Read on past damage, and keep a record of it. */
+  readonly isRepair: boolean
+  readonly progress: Progress
+}
+
+interface Conversion {
+  readonly entries: number
+  readonly originals: Directory
+}
 
 /** Changes whenever LevelDB opens the database, which starts a log, or writes to it. */
 function fingerprint(directory: Directory): string {
@@ -47,14 +60,8 @@ function fingerprint(directory: Directory): string {
     .join()
 }
 
-/** Our `repair` is no remedy for LevelDB's files. */
-function withLevelDbAdvice({ path, problem, cause }: Corruption): SkipstoneError {
-  const advice = "Nothing was migrated. Restore a backup, or run classic-level's repair() to keep what is intact"
-  return new SkipstoneError('LEVEL_CORRUPTION', `${path} is damaged: ${problem}. ${advice}`, cause)
-}
-
 /** Step 1. If it fails, it takes back what it wrote. */
-async function prepare(directory: Directory, request: OpenRequest, progress: Progress): Promise<Manifest> {
+async function prepare(directory: Directory, { request, isRepair, progress }: Job): Promise<Manifest> {
   const discardOurFiles = (): void => sweep(directory, emptyManifest(0))
   const before = fingerprint(directory)
   // For where LevelDB's lock could not be seen or held.
@@ -63,25 +70,27 @@ async function prepare(directory: Directory, request: OpenRequest, progress: Pro
   }
   try {
     discardOurFiles()
-    const draft = await draftStore(directory, request, progress)
-    prepareOriginals(directory)
+    const damage = new Damage(isRepair)
+    const draft = await draftStore(directory, request, damage, progress)
+    const problems = [...damage.problems.values()]
+    prepareOriginals(directory, isRepair ? { problems, suspectRanges: damage.suspectRanges } : undefined)
     if (TESTING) racePoint('migration drafted')
     refuseIfChanged()
+    if (!isRepair) for (const { message } of problems) process.emitWarning(message, 'SkipstoneWarning')
     return draft
   } catch (error) {
     discardOurFiles()
-    if (!(error instanceof Corruption)) throw error
-    refuseIfChanged()
-    throw withLevelDbAdvice(error)
+    if (error instanceof Corruption) refuseIfChanged()
+    throw error
   }
 }
 
-async function migrateLocked(directory: Directory, request: OpenRequest, progress: Progress): Promise<MigrationReport> {
-  if (!new Inventory(directory).holdsLevelDb) return NOTHING_MIGRATED
+async function convertLocked(directory: Directory, job: Job): Promise<Conversion | undefined> {
+  if (!new Inventory(directory).holdsLevelDb) return undefined
   const draftNumber =
     readFence(directory) ??
     (await withLevelDbLocked(directory, async () => {
-      const { number } = await prepare(directory, request, progress)
+      const { number } = await prepare(directory, job)
       raiseFence(directory, number)
       return number
     }))
@@ -90,24 +99,46 @@ async function migrateLocked(directory: Directory, request: OpenRequest, progres
   const manifest = readDraft(directory, draftNumber)
   const originals = moveOriginals(directory)
   commitManifest(directory, manifest)
-  progress.finish()
-  const entries = manifest.levels.flat().reduce((sum, table) => sum + table.entryCount, 0)
-  return { migrated: true, entries, originals }
+  job.progress.finish()
+  return { entries: manifest.levels.flat().reduce((sum, table) => sum + table.entryCount, 0), originals }
 }
 
 /** Threads may share the store that comes of it, so one that finds another at work here waits, however long. */
-export async function migrate(
-  directory: Directory,
-  request: OpenRequest,
-  { onProgress }: ProgressOptions,
-): Promise<MigrationReport> {
+async function convert(directory: Directory, job: Job): Promise<Conversion | undefined> {
   while (new Inventory(directory).holdsLevelDb) {
+    if (readFence(directory) === undefined) refuseUnlessLevelDb(directory)
     try {
-      return await withDirectoryLocked(directory, () => migrateLocked(directory, request, new Progress(onProgress)))
+      return await withDirectoryLocked(directory, () => convertLocked(directory, job))
     } catch (error) {
       if (!(error instanceof LockedHere)) throw error
       await pause(RETRY_MS)
     }
   }
-  return NOTHING_MIGRATED
+  return undefined
+}
+
+/** Refuses a database that is damaged. */
+export async function migrate(
+  directory: Directory,
+  request: OpenRequest,
+  { onProgress }: ProgressOptions,
+): Promise<MigrationReport> {
+  const done = await convert(directory, { request, isRepair: false, progress: new Progress(onProgress) })
+  return { migrated: done !== undefined, entries: done?.entries ?? 0, originals: done?.originals.path }
+}
+
+/** Converts what is intact. Undefined if there is no LevelDB database. */
+export async function salvage(
+  directory: Directory,
+  request: OpenRequest,
+  { onProgress }: ProgressOptions,
+): Promise<RepairReport | undefined> {
+  const done = await convert(directory, { request, isRepair: true, progress: new Progress(onProgress) })
+  if (done === undefined) return undefined
+  const { originals, entries } = done
+  // From the disk, since this may have finished the work of a repair that was stopped.
+  const findings = readFindings(originals)
+  const names = originals.list()
+  const movedFiles = findings.problems.flatMap(({ file }) => (names.includes(file) ? originals.pathOf(file) : []))
+  return { repaired: true, ...findings, keptEntries: entries, movedFiles, originals: originals.path }
 }

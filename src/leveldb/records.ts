@@ -34,6 +34,11 @@ function isIntact(file: DataView, start: number): boolean {
   return type >= Fragment.whole && type <= Fragment.last && fits && matchesChecksum(file, start, end)
 }
 
+function findIntact(file: DataView, from: number): number | undefined {
+  for (let start = from; start + HEADER_BYTES <= file.byteLength; start++) if (isIntact(file, start)) return start
+  return undefined
+}
+
 /**
  * Whether the bad fragment at `start` is a write that a crash cut short. LevelDB does not record how far it had
  * synced, so we go by what crashes leave: a file that ends early, or whose last sectors are zeros.
@@ -45,33 +50,50 @@ function isTornTail(file: DataView, start: number): boolean {
   if (end <= file.byteLength) return zerosStart === start || roundUp(zerosStart, SECTOR_BYTES) < end
 
   // A damaged length also seems to run past the end.
-  for (let later = start + 1; later + HEADER_BYTES <= file.byteLength; later++) if (isIntact(file, later)) return false
-  return !matchesChecksum(file, start, file.byteLength)
+  return findIntact(file, start + 1) === undefined && !matchesChecksum(file, start, file.byteLength)
 }
 
-/** The file's whole records. Where LevelDB would skip damage and carry on, this throws. */
-export function* readRecords(directory: Directory, name: string): Generator<Buffer> {
+/** Where the fragment after the one at `start` begins. */
+function nextStart(file: DataView, start: number): number {
+  const end = endOf(file, start)
+  const blockEnd = roundUp(end, BLOCK_BYTES)
+  return blockEnd - end < HEADER_BYTES ? blockEnd : end
+}
+
+/** Where to read on after damage. The fragment's own length is tried first, as its payload may look like records. */
+function resume(file: DataView, start: number): number {
+  const claimed = nextStart(file, start)
+  const isPlausible = claimed + HEADER_BYTES <= file.byteLength ? isIntact(file, claimed) : claimed === file.byteLength
+  return (isPlausible ? claimed : findIntact(file, start + 1)) ?? file.byteLength
+}
+
+/** The file's whole records. If `onDamage` returns, the reading goes on with the next record that is intact. */
+export function* readRecords(directory: Directory, name: string, onDamage: (error: Error) => void): Generator<Buffer> {
   const bytes = directory.readFile(name)
   const file = viewOf(bytes)
   let fragments: Buffer[] = []
+  const dropRecord = (problem: string): void => {
+    onDamage(corruption(directory.pathOf(name), problem))
+    fragments = []
+  }
   for (let start = 0; start + HEADER_BYTES <= bytes.length; ) {
     if (!isIntact(file, start)) {
       if (isTornTail(file, start)) return
-      throw corruption(directory.pathOf(name), `the record at byte ${start} fails its checksum`)
+      dropRecord(`the record at byte ${start} fails its checksum`)
+      start = resume(file, start)
+      continue
     }
     const type = bytes[start + TYPE_OFFSET]
     const continues = type === Fragment.middle || type === Fragment.last
     // Early versions could leave an empty first fragment at the end of a block, and then start again.
     if (continues ? fragments.length === 0 : fragments.some((fragment) => fragment.length > 0)) {
-      throw corruption(directory.pathOf(name), `part of the record at byte ${start} is missing`)
+      dropRecord(`part of the record at byte ${start} is missing`)
     }
-    const end = endOf(file, start)
-    fragments.push(bytes.subarray(start + HEADER_BYTES, end))
-    if (type === Fragment.whole || type === Fragment.last) {
+    if (!continues || fragments.length > 0) fragments.push(bytes.subarray(start + HEADER_BYTES, endOf(file, start)))
+    if (fragments.length > 0 && (type === Fragment.whole || type === Fragment.last)) {
       yield fragments.length === 1 ? fragments[0] : Buffer.concat(fragments)
       fragments = []
     }
-    const blockEnd = roundUp(end, BLOCK_BYTES)
-    start = blockEnd - end < HEADER_BYTES ? blockEnd : end
+    start = nextStart(file, start)
   }
 }

@@ -5,114 +5,132 @@
 //   footer:  | place of the metaindex | place of the index | padding to 40 bytes | magic: 8 bytes |
 //   place:   | offset: varint | size without the trailer: varint |
 //   block:   | content, perhaps compressed | compression: u8 | checksum of both: u32 |
-//   content: | entries … | offsets to seek by: u32 each | their count: u32 |
-//   entry:   | bytes shared with the last key | bytes not shared | value length |, all varints, | key's rest | value |
 //
-// The values of the index are the places of the data blocks.
+// The index has an entry for each data block. Its value is the block's place, and its key lies between the block's
+// last key and the next block's first, both included.
 import { Buffer } from 'node:buffer'
 import { uncompress } from 'snappyjs'
 import { ByteBuffer } from '../base/bytes/byte-buffer.js'
-import { compare, Slice, viewOf } from '../base/bytes/slice.js'
+import { compare, type Slice, viewOf } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
 import type { Directory } from '../base/files/directory.js'
+import { EVERY_KEY, intersection, type KeyRange, successor } from '../base/keys/key-range.js'
 import { KIB } from '../base/limits.js'
-import { maskedCrc32c } from './checksum.js'
+import { Block } from './block.js'
+import { findChecksum, maskedCrc32c } from './checksum.js'
+import type { Damage } from './damage.js'
 import { FieldReader } from './field-reader.js'
-import { notSupported, type TableFile } from './manifest.js'
-import { KEY_TRAILER_BYTES, Kind, type Source, type Write } from './source.js'
+import type { TableFile } from './live-files.js'
+import { notSupported } from './manifest.js'
+import type { Source, Write } from './source.js'
 
 const FOOTER_BYTES = 48
 const MAGIC = Buffer.from('57fb808b247547db', 'hex')
-const BLOCK_TRAILER_BYTES = 5
+const CHECKSUM_BYTES = 4
+const BLOCK_TRAILER_BYTES = 1 + CHECKSUM_BYTES
 const Compression = { none: 0, snappy: 1 } as const
 /** Snappy's densest instruction makes 64 bytes out of 3. */
 const MOST_EXPANSION = 22
 const READ_AHEAD_BYTES = 64 * KIB
 
-/** A walk over one block's entries. */
-class Block implements Write {
-  readonly key = new Slice()
-  readonly value = new Slice()
-  sequence = 0
-  kind = 0
-  readonly #reader: FieldReader
-  readonly #keyAndTrailer: ByteBuffer
-
-  constructor(content: Buffer, path: string, scratch: ByteBuffer) {
-    const entriesEnd = content.length < 4 ? -1 : content.length - 4 * (1 + content.readUInt32LE(content.length - 4))
-    if (entriesEnd < 0) throw corruption(path, 'a block is malformed')
-    this.#reader = new FieldReader(content.subarray(0, entriesEnd), path)
-    this.#keyAndTrailer = scratch
-    scratch.reset()
-  }
-
-  next(): boolean {
-    const reader = this.#reader
-    if (reader.isAtEnd) return false
-    const full = this.#keyAndTrailer
-    const sharedBytes = reader.varint()
-    const unsharedBytes = reader.varint()
-    const valueBytes = reader.varint()
-    const keyEnd = sharedBytes + unsharedBytes - KEY_TRAILER_BYTES
-    reader.require(sharedBytes <= full.length && keyEnd >= 0, 'a key is malformed')
-    const valueStart = reader.skip(unsharedBytes + valueBytes) + unsharedBytes
-    full.length = sharedBytes
-    full.append(reader, valueStart - unsharedBytes, valueStart)
-
-    this.key.pointAt(full.bytes, full.view, 0, keyEnd)
-    this.value.pointAt(reader.bytes, reader.view, valueStart, valueStart + valueBytes)
-    this.kind = full.bytes[keyEnd]
-    this.sequence = full.view.getUint32(keyEnd + 4, true) * 2 ** 24 + (full.view.getUint32(keyEnd, true) >>> 8)
-    reader.require(this.kind <= Kind.value, 'a write is of no known kind')
-    return true
-  }
-}
-
 /** Holds no file open between reads, so any number of tables can be merged. */
 export class TableSource implements Source {
   readonly path: string
+  readonly sizeBytes: number
   readonly smallest: Slice
   readonly #directory: Directory
   readonly #table: TableFile
+  readonly #keys: KeyRange
+  readonly #damage: Damage
   readonly #onRead: (sizeBytes: number) => void
   #window = Buffer.alloc(0)
   #windowOffset = 0
 
-  constructor(directory: Directory, table: TableFile, onRead: (sizeBytes: number) => void) {
-    this.path = directory.pathOf(table.name)
-    this.smallest = table.smallest
+  constructor(directory: Directory, table: TableFile, damage: Damage, onRead: (sizeBytes: number) => void) {
+    const { name, listed } = table
+    this.path = directory.pathOf(name)
+    const foundBytes = directory.withFile(name, 'read', (file) => file.size())
+    this.sizeBytes = Math.min(foundBytes, listed?.sizeBytes ?? foundBytes)
     this.#directory = directory
     this.#table = table
+    this.#keys = listed?.keys ?? EVERY_KEY
+    this.#damage = damage
     this.#onRead = onRead
+    this.smallest = listed === undefined ? this.#readFirstKey() : listed.keys.lower
   }
 
   *items(): Generator<Write, void> {
-    const index = this.#readIndex()
+    let index: Block
+    try {
+      index = this.#readIndex()
+    } catch (error) {
+      this.#damage.report(error, undefined)
+      return yield* this.#itemsWithoutIndex()
+    }
     const scratch = new ByteBuffer()
-    let isFirst = true
+    let lower = this.#keys.lower
+    let expectedFirst = this.#table.listed?.keys.lower
     while (index.next()) {
-      const block = this.#readBlock(new FieldReader(index.value.subarray(), this.path), scratch)
-      while (block.next()) {
-        if (isFirst && compare(block.key, this.smallest) !== 0) {
-          throw corruption(this.path, 'it is not the table that the manifest describes')
+      try {
+        const place = new FieldReader(index.value.subarray(), this.path)
+        const block = this.#readBlock(place.varint(), place.varint(), scratch)
+        while (block.next()) {
+          if (expectedFirst !== undefined && compare(block.key, expectedFirst) !== 0) return this.#reportStranger()
+          expectedFirst = undefined
+          yield block
         }
-        isFirst = false
-        yield block
+      } catch (error) {
+        this.#damage.report(error, intersection(this.#keys, { lower, upper: successor(index.key) }))
+        expectedFirst = undefined
       }
+      lower = index.key.clone()
     }
   }
 
+  /** Blocks follow each other from the start of the file, and each ends where its checksum is. */
+  *#itemsWithoutIndex(): Generator<Write, void> {
+    const file = viewOf(this.#read(0, this.sizeBytes))
+    const scratch = new ByteBuffer()
+    let lower = this.#keys.lower
+    try {
+      for (let offset = 0; ; ) {
+        const checksumOffset = findChecksum(file, offset)
+        if (checksumOffset === undefined) throw corruption(this.path, `no block starts at byte ${offset}`)
+        const block = this.#readBlock(offset, checksumOffset - 1 - offset, scratch)
+        // What comes after the data is a filter, which does not read as a block, or else an empty metaindex.
+        if (!block.next()) throw corruption(this.path, `the block at byte ${offset} is empty`)
+        if (compare(block.key, lower) < 0) return this.#reportStranger()
+        do yield block
+        while (block.next())
+        lower = block.key.clone()
+        offset = checksumOffset + CHECKSUM_BYTES
+      }
+    } catch (error) {
+      this.#damage.report(error, { lower, upper: this.#keys.upper })
+    }
+  }
+
+  #readFirstKey(): Slice {
+    const first = this.items().next().value
+    this.#window = Buffer.alloc(0)
+    return first?.key.clone() ?? EVERY_KEY.lower
+  }
+
+  #reportStranger(): void {
+    this.#damage.report(corruption(this.path, 'it is not the table that the manifest describes'), this.#keys)
+  }
+
   #readIndex(): Block {
-    const footer = new FieldReader(this.#read(this.#table.sizeBytes - FOOTER_BYTES, FOOTER_BYTES), this.path)
+    const tableEnd = this.#table.listed?.sizeBytes ?? this.sizeBytes
+    if (this.sizeBytes < tableEnd) throw corruption(this.path, `it ends before byte ${tableEnd}`)
+    const footer = new FieldReader(this.#read(tableEnd - FOOTER_BYTES, FOOTER_BYTES), this.path)
     footer.require(footer.bytes.subarray(-MAGIC.length).equals(MAGIC), 'it does not end as a table does')
     footer.varint()
     footer.varint()
-    return this.#readBlock(footer, new ByteBuffer())
+    return this.#readBlock(footer.varint(), footer.varint(), new ByteBuffer())
   }
 
-  #readBlock(place: FieldReader, scratch: ByteBuffer): Block {
-    const offset = place.varint()
-    const sizeBytes = place.varint()
+  #readBlock(offset: number, sizeBytes: number, scratch: ByteBuffer): Block {
     const stored = this.#read(offset, sizeBytes + BLOCK_TRAILER_BYTES)
     if (stored.readUInt32LE(sizeBytes + 1) !== maskedCrc32c(viewOf(stored), 0, sizeBytes + 1)) {
       throw corruption(this.path, `the block at byte ${offset} fails its checksum`)
@@ -136,15 +154,13 @@ export class TableSource implements Source {
   /** The bytes are never overwritten. */
   #read(offset: number, sizeBytes: number): Buffer {
     const end = offset + sizeBytes
-    const tableEnd = this.#table.sizeBytes
+    const tableEnd = this.sizeBytes
     if (offset < 0 || end > tableEnd) throw corruption(this.path, 'a block lies outside the file')
     if (offset < this.#windowOffset || end > this.#windowOffset + this.#window.length) {
-      this.#directory.withFile(this.#table.name, 'read', (file) => {
-        if (file.size() < tableEnd) throw corruption(this.path, `it ends before byte ${tableEnd}`)
-        this.#window = Buffer.allocUnsafeSlow(Math.max(sizeBytes, Math.min(READ_AHEAD_BYTES, tableEnd - offset)))
-        this.#windowOffset = offset
-        file.read(this.#window, this.#window.length, offset)
-      })
+      const window = Buffer.allocUnsafeSlow(Math.max(sizeBytes, Math.min(READ_AHEAD_BYTES, tableEnd - offset)))
+      this.#directory.withFile(this.#table.name, 'read', (file) => file.read(window, window.length, offset))
+      this.#window = window
+      this.#windowOffset = offset
     }
     return this.#window.subarray(offset - this.#windowOffset, end - this.#windowOffset)
   }

@@ -1,10 +1,13 @@
+import { resolve } from 'node:path'
 import { checkFields } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
+import { Directory } from '../base/files/directory.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
-import { checkPath } from '../engine/options.js'
+import { checkPath, resolveOptions } from '../engine/options.js'
 import { repairStore } from '../engine/repair/repair.js'
 import type { ProgressOptions, RepairReport, VerifyResult } from '../engine/repair/types.js'
 import { verifyStore } from '../engine/repair/verify.js'
+import { salvage } from '../leveldb/migration.js'
 
 function checkArguments(path: string, options: ProgressOptions): void {
   checkPath(path)
@@ -20,8 +23,13 @@ export async function verify(path: string, options: ProgressOptions = {}): Promi
   return verifyStore(nodeFileSystem, path, options)
 }
 
-/** Makes a damaged, closed store sound again, with all that is intact in it, and reports what may be lost. */
+/**
+ * Makes a damaged, closed store sound again, with all that is intact in it, and reports what may be lost.
+ * A LevelDB database, damaged or not, is converted to a store, and its files are kept in a subfolder.
+ */
 export async function repair(path: string, options: ProgressOptions = {}): Promise<RepairReport> {
   checkArguments(path, options)
-  return repairStore(nodeFileSystem, path, options)
+  const directory = Directory.find(nodeFileSystem, resolve(path))
+  const converted = directory && (await salvage(directory, resolveOptions({}), options))
+  return converted ?? repairStore(nodeFileSystem, path, options)
 }

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { expect, test } from 'vitest'
 import { Directory } from '../../build/base/files/directory.js'
 import { resolveOptions } from '../../build/engine/options.js'
+import { salvage } from '../../build/leveldb/migration.js'
 import { migrateBeforeOpen } from '../../build/store/migrate.js'
 import {
   crashEverywhere,
@@ -13,7 +14,7 @@ import {
   STORE_PATH,
   storeOptions,
 } from '../support/crash/harness.js'
-import { contentsOf, readLevelDb, smallLevelDb } from './support.js'
+import { change, contentsOf, pathOf, readLevelDb, smallLevelDb } from './support.js'
 
 const isStress = Boolean(process.env.SKIPSTONE_STRESS)
 const seeds = isStress ? [1, 2, 3, 4, 5, 6, 7, 8] : [1]
@@ -23,11 +24,13 @@ function assertHolds(directory, files) {
     assert.equal(directory.readFile(name).toString('latin1'), content)
 }
 
-async function migration(name, disk) {
+const migrateOn = (request) => migrateBeforeOpen(STORE_PATH, request)
+
+async function migration(name, disk, { spoil = () => {}, convert = migrateOn } = {}) {
   const source = await smallLevelDb()
+  spoil(source)
   const [files, entries] = [contentsOf(source), await readLevelDb(source)]
-  const migrate = (fileSystem) =>
-    migrateBeforeOpen(STORE_PATH, resolveOptions(storeOptions(fileSystem, { maxFileSize: 2048 })))
+  const migrate = (fileSystem) => convert(resolveOptions(storeOptions(fileSystem, { maxFileSize: 2048 })))
   return {
     name,
     disk,
@@ -75,6 +78,19 @@ test.each([
   expect(
     await crashEverywhere(workload, { seeds, powerLosses: isStress ? 4 : 1, recoveryCrashes: isStress ? 4 : 0 }),
   ).toBeGreaterThan(50)
+})
+
+test('a crash anywhere in a repair loses neither what is intact, nor the originals, nor the findings', async () => {
+  // In the last record, so that LevelDB finds all the rest too.
+  const spoil = (path) => change(pathOf(path, /\.log$/), (bytes) => bytes[bytes.length - 1]++)
+  async function convert(request) {
+    const report = await salvage(new Directory(request.fileSystem, STORE_PATH), request, {})
+    const kept = JSON.parse(new Directory(request.fileSystem, `${STORE_PATH}/leveldb-1`).readFile('report.json'))
+    assert.match(kept.problems[0].file, /\.log$/)
+    if (report !== undefined) assert.deepEqual(report.problems, kept.problems)
+  }
+  const workload = await migration('repair', {}, { spoil, convert })
+  expect(await crashEverywhere(workload, { seeds, powerLosses: isStress ? 4 : 1 })).toBeGreaterThan(50)
 })
 
 test('a failure anywhere is reported, and the next attempt succeeds', async () => {

@@ -1,5 +1,5 @@
 // LevelDB directories, written and read by classic-level, which is the oracle.
-import { cpSync, readdirSync, readFileSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { expect, onTestFinished, vi } from 'vitest'
@@ -81,5 +81,13 @@ export function watchWarnings() {
 }
 
 export const namesIn = (path, pattern) => readdirSync(path).filter((name) => pattern.test(name))
+
+export const pathOf = (directory, pattern) => join(directory, namesIn(directory, pattern)[0])
+
+export function change(file, edit) {
+  const bytes = readFileSync(file)
+  edit(bytes)
+  writeFileSync(file, bytes)
+}
 
 export const refusal = (code, text) => ({ code, message: expect.stringContaining(text) })

@@ -39,4 +39,6 @@ export interface RepairReport {
   suspectRanges: SuspectRange[]
   /** The paths that the damaged files have now, in a new subfolder of the store's directory. */
   movedFiles: string[]
+  /** Only when a LevelDB database was converted: the path of the subfolder that holds all of its files. */
+  originals?: string
 }
