@@ -43,6 +43,10 @@ export async function readLog(
   }
   // A lost record could have held any key.
   const onDamage = (error: unknown): void => damage.report(error, EVERY_KEY)
+  const onNoise = (start: number): void => {
+    const message = `${path} holds noise from byte ${start} on, so any writes that were there are lost`
+    damage.accept({ file: name, message }, EVERY_KEY)
+  }
   const wholeBatch = (record: Buffer): Write[] => {
     try {
       return [...readBatch(new FieldReader(record, path))]
@@ -51,7 +55,7 @@ export async function readLog(
       return []
     }
   }
-  for (const record of readRecords(directory, name, onDamage)) {
+  for (const record of readRecords(directory, name, onDamage, onNoise)) {
     for (const write of wholeBatch(record)) {
       if (unsorted.push(write) < WRITES_PER_SOURCE) continue
       endSource()

@@ -53,6 +53,11 @@ function isTornTail(file: DataView, start: number): boolean {
   return findIntact(file, start + 1) === undefined && !matchesChecksum(file, start, file.byteLength)
 }
 
+/** Whether no write could have begun so. A crash can leave noise after a log, but so can damage to its last records. */
+function isNoise(file: DataView, start: number): boolean {
+  return file.getUint8(start + TYPE_OFFSET) > Fragment.last || endOf(file, start) > roundUp(start + 1, BLOCK_BYTES)
+}
+
 /** Where the fragment after the one at `start` begins. */
 function nextStart(file: DataView, start: number): number {
   const end = endOf(file, start)
@@ -68,7 +73,12 @@ function resume(file: DataView, start: number): number {
 }
 
 /** The file's whole records. If `onDamage` returns, the reading goes on with the next record that is intact. */
-export function* readRecords(directory: Directory, name: string, onDamage: (error: Error) => void): Generator<Buffer> {
+export function* readRecords(
+  directory: Directory,
+  name: string,
+  onDamage: (error: Error) => void,
+  onNoise?: (start: number) => void,
+): Generator<Buffer> {
   const bytes = directory.readFile(name)
   const file = viewOf(bytes)
   let fragments: Buffer[] = []
@@ -78,7 +88,10 @@ export function* readRecords(directory: Directory, name: string, onDamage: (erro
   }
   for (let start = 0; start + HEADER_BYTES <= bytes.length; ) {
     if (!isIntact(file, start)) {
-      if (isTornTail(file, start)) return
+      if (isTornTail(file, start)) {
+        if (isNoise(file, start)) onNoise?.(start)
+        return
+      }
       dropRecord(`the record at byte ${start} fails its checksum`)
       start = resume(file, start)
       continue

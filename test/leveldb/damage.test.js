@@ -17,6 +17,7 @@ import {
   readLevelDb,
   refusal,
   smallLevelDb,
+  watchWarnings,
   withLevelDb,
 } from './support.js'
 
@@ -176,8 +177,10 @@ describe('a torn tail is dropped, as LevelDB drops it', () => {
     expect(await withTornLog((log) => change(log, (bytes) => bytes.fill(0, start)))).toEqual(['a'])
   })
 
-  test('noise after a log', async () => {
+  test('noise after a log, with a warning', async () => {
+    const warnings = watchWarnings()
     expect(await withTornLog((log) => appendFileSync(log, seededRandom(1).bytes(100)))).toEqual(['b'])
+    expect(warnings).toEqual([expect.stringContaining('.log holds noise')])
   })
 
   test('half an edit after a manifest', async () => {
