@@ -4,18 +4,17 @@ import { codeOf, SkipstoneError } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
 import { type KeyRange, rangeOf } from '../base/keys/key-range.js'
 import { paced } from '../base/threads/event-loop.js'
-import { asEncoded, Codec, type Encoding, formatOf } from '../encodings/codec.js'
+import { asEncoded, Codec, type Encoding } from '../encodings/codec.js'
 import type { Engine } from '../engine/engine.js'
 import type { ProgressOptions, RepairReport } from '../engine/repair/types.js'
-import { clearRange } from '../store/clear.js'
 import type { Handle } from '../store/handle.js'
 import { destroy, openHandle } from '../store/open.js'
 import { repair } from '../store/repair.js'
 import { DirectStore } from '../store/store.js'
 import type { Store } from '../store/types.js'
-import { type CallOptions, LevelSnapshot, selectionOf } from './call-options.js'
+import { type CallOptions, LevelSnapshot } from './call-options.js'
+import * as calls from './calls.js'
 import { LevelChainedBatch } from './chained-batch.js'
-import { hasEmptyUpperBound, refuseForeignBounds } from './clear-options.js'
 import { warnOfFailedOpen, withCause } from './deferred-open.js'
 import { EntryIterator, KeyIterator, ValueIterator } from './iterators.js'
 import { engineOptionsOf } from './open-options.js'
@@ -184,12 +183,6 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
     return use(rangeOf({ gte: start, [endBound]: end }))
   }
 
-  #read(key: unknown, options: CallOptions): Encoded | undefined {
-    const { reader } = this.#engine
-    const snapshot = LevelSnapshot.of(options, reader)
-    return reader.get(asEncoded(key, 'key'), formatOf(options.valueEncoding), snapshot, options.fillCache !== false)
-  }
-
   /** classic-level makes `keys` and `values` out of `iterator`, so whoever wraps that has wrapped all three. */
   get #isIteratorWrapped(): boolean {
     const own = SkipstoneLevel.prototype
@@ -221,64 +214,42 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _getSync(key: unknown, options: CallOptions): Encoded | undefined {
-    return this.#read(key, options)
+    return calls.get(this.#engine, key, options)
   }
 
   /** @internal */
   async _get(key: unknown, options: CallOptions): Promise<unknown> {
-    return paced(this.#read(key, options), 1)
+    return paced(calls.get(this.#engine, key, options), 1)
   }
 
   /** @internal */
   async _getMany(keys: unknown[], options: CallOptions): Promise<unknown> {
-    const { reader } = this.#engine
-    const format = formatOf(options.valueEncoding)
-    const values = reader.atOneInstant(LevelSnapshot.of(options, reader), (snapshot) =>
-      keys.map((key) => reader.get(asEncoded(key, 'key'), format, snapshot, options.fillCache !== false)),
-    )
-    return paced(values, keys.length)
+    return paced(calls.getMany(this.#engine, keys, options), keys.length)
   }
 
   /** @internal */
   async _has(key: unknown, options: CallOptions): Promise<boolean> {
-    const { reader } = this.#engine
-    return paced(reader.has(asEncoded(key, 'key'), LevelSnapshot.of(options, reader), options.fillCache !== false), 1)
+    return paced(calls.has(this.#engine, key, options), 1)
   }
 
   /** @internal */
   async _hasMany(keys: unknown[], options: CallOptions): Promise<boolean[]> {
-    const { reader } = this.#engine
-    const found = reader.atOneInstant(LevelSnapshot.of(options, reader), (snapshot) =>
-      keys.map((key) => reader.has(asEncoded(key, 'key'), snapshot, options.fillCache !== false)),
-    )
-    return paced(found, keys.length)
+    return paced(calls.hasMany(this.#engine, keys, options), keys.length)
   }
 
   /** @internal */
   _put(key: unknown, value: unknown, options: CallOptions): Promise<void> {
-    const { writes } = this.#engine
-    const batch = writes.newBatch()
-    batch.put(asEncoded(key, 'key'), asEncoded(value, 'value'))
-    return writes.write(batch, Boolean(options.sync))
+    return calls.put(this.#engine, key, value, options)
   }
 
   /** @internal */
   _del(key: unknown, options: CallOptions): Promise<void> {
-    const { writes } = this.#engine
-    const batch = writes.newBatch()
-    batch.delete(asEncoded(key, 'key'))
-    return writes.write(batch, Boolean(options.sync))
+    return calls.del(this.#engine, key, options)
   }
 
   /** @internal */
-  _batch(operations: { type: string; key: unknown; value?: unknown }[], options: CallOptions): Promise<void> {
-    const { writes } = this.#engine
-    const batch = writes.newBatch()
-    for (const { type, key, value } of operations) {
-      if (type === 'put') batch.put(asEncoded(key, 'key'), asEncoded(value, 'value'))
-      else batch.delete(asEncoded(key, 'key'))
-    }
-    return writes.write(batch, Boolean(options.sync))
+  _batch(operations: calls.Operation[], options: CallOptions): Promise<void> {
+    return calls.writeAll(this.#engine, operations, options)
   }
 
   /** @internal */
@@ -288,10 +259,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _clear(options: CallOptions): Promise<void> {
-    refuseForeignBounds(options)
-    const engine = this.#engine
-    const selection = selectionOf(hasEmptyUpperBound(options) ? { limit: 0 } : options)
-    return clearRange(engine, selection, LevelSnapshot.of(options, engine.reader), Boolean(options.sync))
+    return calls.clear(this.#engine, options)
   }
 
   /** @internal */
