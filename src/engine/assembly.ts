@@ -1,81 +1,182 @@
+// The one place that knows all of a thread's parts. Each is given the few others that it uses.
 import type { Directory } from '../base/files/directory.js'
+import type { Presence } from '../base/files/file-system.js'
 import type { LifeSign } from '../base/threads/life-sign.js'
-import { abandonShared } from '../base/threads/shared-memory.js'
+import { workerThreads } from '../base/threads/workers.js'
 import { BlockCache } from '../sstable/block-cache.js'
 import { OpenFiles } from '../sstable/open-files.js'
-import type { Settings } from './options.js'
+import { findVacantTarget, writeLiveCheckpoint } from './checkpoint.js'
+import { Departure } from './departure.js'
+import { Compactor } from './maintenance/compactor.js'
+import { Flusher } from './maintenance/flusher.js'
+import { isWorthFlushing } from './maintenance/garbage.js'
+import { Hiring } from './maintenance/hiring.js'
+import { Installer } from './maintenance/installer.js'
+import { JobLock } from './maintenance/job-lock.js'
+import { Jobs } from './maintenance/jobs.js'
+import { Maintainer, SLICE_MS } from './maintenance/maintainer.js'
+import { Reclaimer } from './maintenance/reclaimer.js'
+import { Scheduler } from './maintenance/scheduler.js'
+import { Upkeep } from './maintenance/upkeep.js'
+import { engageWorker } from './maintenance/worker-client.js'
+import { Membership } from './opening/membership.js'
+import type { Rendezvous } from './opening/rendezvous.js'
+import type { Stats } from './public-types.js'
+import { Reader } from './read/reader.js'
+import { SharedViews } from './read/shared-views.js'
+import { View } from './read/view.js'
 import { Arenas } from './shared/arenas.js'
-import { Sequencer } from './shared/commit-order.js'
-import { Control, Counter, Total } from './shared/control.js'
+import { CommitOrder } from './shared/commit-order.js'
+import { Control } from './shared/control.js'
 import { Logs } from './shared/logs.js'
-import type { StoreMemory } from './shared/store-memory.js'
+import { PublishedVersion } from './shared/published-version.js'
+import { Rebuild } from './shared/rebuild.js'
+import { abandonStoreMemory, type StoreMemory } from './shared/store-memory.js'
 import { ThreadTable } from './shared/thread-table.js'
 import { Turns } from './shared/turns.js'
+import { contentStats, workStats } from './stats.js'
+import { Transactor } from './transactions/transactor.js'
 import type { NewFiles } from './versions/edit.js'
-import { type Manifest, readManifest } from './versions/manifest.js'
-import { Version } from './versions/version.js'
+import type { Services } from './writable-engine.js'
+import { BackPressure } from './write/back-pressure.js'
+import { CommitPipeline } from './write/commit-pipeline.js'
+import { LogSyncer } from './write/log-syncer.js'
+import { WriteQueue } from './write/write-queue.js'
 
-/** One thread's handles on a shared store. Users' threads and maintenance workers have the same ones. */
-export class Peer implements NewFiles {
+/** A blocking write may take as long as this many reads. */
+const WRITE_WORK = 64
+
+/** What every thread in a store has, the maintenance worker too. */
+export interface Peer {
+  readonly memory: StoreMemory
   readonly directory: Directory
-  readonly settings: Settings
   readonly control: Control
   readonly threads: ThreadTable
   readonly cache: BlockCache
+  readonly files: OpenFiles
   readonly arenas: Arenas
   readonly logs: Logs
-  readonly sequencer: Sequencer
-  readonly turns: Turns
-  readonly files: OpenFiles
-  readonly #memory: StoreMemory
-  #version: Version | undefined
+  readonly order: CommitOrder
+  readonly published: PublishedVersion
+  readonly membership: Membership
+  readonly maintainer: Maintainer
+  /** Gives up the thread's jobs, files and slot. */
+  readonly leave: () => void
+}
 
-  constructor(directory: Directory, memory: StoreMemory, sign: LifeSign) {
-    this.directory = directory
-    this.#memory = memory
-    this.settings = memory.settings
-    this.control = new Control(memory.control)
-    this.threads = new ThreadTable(this.control, sign)
-    this.cache = new BlockCache(memory.cache, this.threads)
-    this.arenas = new Arenas(memory, this.control, this.threads)
-    this.logs = new Logs(directory, this.control)
-    this.sequencer = new Sequencer(this)
-    this.turns = new Turns(this, memory.turns)
-    this.files = new OpenFiles(directory, () => Math.ceil(this.settings.maxOpenFiles / this.threads.count))
+/** `onChange` is called after this thread has changed the tables. */
+export function assemblePeer(directory: Directory, memory: StoreMemory, sign: LifeSign, onChange: () => void): Peer {
+  const { settings } = memory
+  const control = new Control(memory.control)
+  const threads = new ThreadTable(control, sign)
+  const cache = new BlockCache(memory.cache, threads)
+  const files = new OpenFiles(directory, () => Math.ceil(settings.maxOpenFiles / threads.count))
+  const arenas = new Arenas(memory, control, threads)
+  const logs = new Logs(directory, control, arenas)
+  const order = new CommitOrder(control, threads, new Rebuild(control, threads, arenas, logs))
+  const published = new PublishedVersion(control, files, cache, logs)
+  const membership = new Membership(control, threads, order)
+
+  const newFiles: NewFiles = { directory, nextFileNumber: () => control.nextFileNumber() }
+  const installer = new Installer(control, published, newFiles, onChange)
+  const jobs = new Jobs(newFiles, settings, threads)
+  const crew = {
+    flusher: new Flusher(arenas, order, jobs, installer),
+    compactor: new Compactor(control, jobs, installer),
+    reclaimer: new Reclaimer(control, threads, arenas, published),
   }
+  const sliceMs = settings.maintenance === 'manual' ? 0 : SLICE_MS
+  const maintainer = new Maintainer(control, new JobLock(control, threads), crew, sliceMs)
 
-  nextFileNumber(): number {
-    return this.control.nextFileNumber()
+  const leave = (): void => {
+    maintainer.resign()
+    published.closeFiles()
+    threads.leave()
+    abandonStoreMemory(memory, cache.usedBytes)
   }
-
-  /**
-   * The published set of tables. Threads learn of it by reading its manifest, as recovery does, so the caller
-   * must keep that file from being deleted: by a pin, or by the maintenance lock.
-   */
-  currentVersion(): Version {
-    const number = this.control.counter(Counter.ManifestNumber)
-    if (this.#version?.manifest.number === number) return this.#version
-    return this.adopt(readManifest(this.directory, number, this.#version?.manifest))
+  return {
+    memory,
+    directory,
+    control,
+    threads,
+    cache,
+    files,
+    arenas,
+    logs,
+    order,
+    published,
+    membership,
+    maintainer,
+    leave,
   }
+}
 
-  /** Closes the files that the manifest no longer names, or their space would never come back. */
-  adopt(manifest: Manifest): Version {
-    const version = new Version(manifest, this.files, this.cache, this.#version)
-    const kept = new Set(version.tables)
-    for (const table of this.#version?.tables ?? []) {
-      if (!kept.has(table)) this.files.close(table.info.number)
-    }
-    this.logs.closeBefore(manifest.logs[0] ?? Number.POSITIVE_INFINITY)
-    this.#version = version
-    return version
+/** Adds what only the user's threads need, once the peer has been admitted. Its departure gives everything back. */
+export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezvous): Services {
+  const { memory, directory, control, threads, arenas, logs, order, maintainer } = peer
+  const { settings } = memory
+
+  const mayHire = settings.maintenance === 'worker' && workerThreads !== undefined
+  const hiring = new Hiring(control, threads, mayHire ? () => engageWorker(directory.path, memory) : undefined)
+  const scheduler = new Scheduler(control, maintainer, hiring)
+
+  const views = new SharedViews(control, threads, order, {
+    newView() {
+      const version = peer.published.current()
+      return new View(arenas.liveMemtables(version.manifest), version)
+    },
+    poll: () => rendezvous.poll(1),
+    onSlowReads: () => scheduler.requestForReaders(),
+  })
+  const reader = new Reader(views)
+  const upkeep = new Upkeep(reader, scheduler, arenas, order)
+
+  const turns = new Turns(memory.turns, order, threads, control.progress)
+  const backPressure = new BackPressure(control, new CommitPipeline(order, turns, arenas, logs), scheduler)
+  const syncer = new LogSyncer(logs, order, views, () => scheduler.request())
+  const writes = new WriteQueue(backPressure, syncer, settings.writeBufferSize, () => rendezvous.poll(WRITE_WORK))
+
+  const departure = new Departure(peer.membership, scheduler, upkeep, {
+    syncLogs: () => syncer.syncNow(reader.withView(undefined, (_, sequence) => sequence)),
+    tellOthers: () => rendezvous.announceChange(),
+    release() {
+      views.close()
+      peer.leave()
+      rendezvous.close()
+      return presence.withdraw()
+    },
+  })
+
+  if (settings.maintenance !== 'manual') {
+    scheduler.start(() => reader.withView(undefined, (view) => isWorthFlushing(view.version, view.memtables[0])))
   }
+  rendezvous.host(memory, () => {
+    // An idle thread has to take a fresh view too, as that closes the files that were deleted.
+    views.catchUp()
+    peer.files.trim()
+    scheduler.watch()
+  })
+  // The others' share of the descriptors has shrunk.
+  if (threads.count > 1) rendezvous.announceChange()
+  upkeep.requestIfUntidy()
 
-  leave(): void {
-    this.files.keepAtMost(0)
-    this.logs.closeBefore(Number.POSITIVE_INFINITY)
-    this.threads.leave()
-    const arenaBytes = Math.min(this.control.totals[Total.LogBytes], this.settings.writeBufferSize)
-    for (const arena of this.#memory.arenas) abandonShared(arena, arenaBytes)
-    abandonShared(this.#memory.cache, this.cache.usedBytes)
+  return {
+    reader,
+    writes,
+    transactions: new Transactor(reader, backPressure, writes, turns),
+    upkeep,
+    checkpoint: async (path, flush) => {
+      findVacantTarget(directory.fileSystem, path)
+      await flush()
+      await writeLiveCheckpoint(path, { directory, settings }, reader, threads)
+    },
+    stats: (): Stats => ({
+      memtable: settings.memtable,
+      maintenance: hiring.usesWorker ? 'worker' : 'inline',
+      threads: threads.liveUserCount,
+      ...reader.withView(undefined, (view) => contentStats(view, peer.cache)),
+      ...workStats(control),
+    }),
+    depart: () => departure.run(),
   }
 }

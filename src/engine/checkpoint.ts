@@ -11,10 +11,12 @@ import { randomHex } from '../base/files/presence.js'
 import { paced, pause } from '../base/threads/event-loop.js'
 import { racePoint } from '../base/threads/race-point.js'
 import type { Memtable } from '../memtable/memtable.js'
-import type { OpenFiles } from '../sstable/open-files.js'
+import { OpenFiles } from '../sstable/open-files.js'
 import type { TableInfo } from '../sstable/table-info.js'
 import { Flush, type FlushEdit } from './maintenance/flush.js'
 import type { Settings } from './options.js'
+import type { Reader } from './read/reader.js'
+import type { ThreadTable } from './shared/thread-table.js'
 import { commitManifest, draftManifest, type NewFiles } from './versions/edit.js'
 import type { Manifest } from './versions/manifest.js'
 
@@ -48,6 +50,24 @@ export async function writeCheckpoint(path: string, source: CheckpointSource): P
     throw error
   }
   parent.syncRename(join(basename(target), fileName('manifest', manifest.number)))
+}
+
+/** Of the tables that a writable store has now. None of them is deleted meanwhile. */
+export async function writeLiveCheckpoint(
+  path: string,
+  { directory, settings }: { readonly directory: Directory; readonly settings: Settings },
+  reader: Reader,
+  threads: ThreadTable,
+): Promise<void> {
+  const files = new OpenFiles(directory, () => 1)
+  threads.holdFiles(1)
+  try {
+    const { manifest } = reader.withView(undefined, (view) => view.version)
+    await writeCheckpoint(path, { manifest, memtables: [], files, settings })
+  } finally {
+    files.keepAtMost(0)
+    threads.holdFiles(-1)
+  }
 }
 
 /** Where the checkpoint goes, through any symbolic link. Throws if something is in the way. */

@@ -3,23 +3,25 @@ import { invalidArgument } from '../base/errors.js'
 import { Directory } from '../base/files/directory.js'
 import type { FileSystem, Presence } from '../base/files/file-system.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
-import { MAX_USER_THREADS } from '../base/limits.js'
-import { Peer } from './assembly.js'
+import { assemblePeer, assembleUser, type Peer } from './assembly.js'
 import type { Engine } from './engine.js'
 import { lockDirectory, locked } from './opening/directory-lock.js'
 import { Rendezvous } from './opening/rendezvous.js'
 import type { OpenRequest, Settings } from './options.js'
 import { ReadOnlyEngine } from './read-only/read-only-engine.js'
 import { recover, storeExists } from './recovery.js'
-import { Control, Word } from './shared/control.js'
-import { createStoreMemory, type StoreMemory } from './shared/store-memory.js'
-import { Role, tooManyThreads } from './shared/thread-table.js'
+import { createStoreMemory } from './shared/store-memory.js'
 import { Inventory, storeNotFound } from './versions/inventory.js'
-import { type Membership, WritableEngine } from './writable-engine.js'
+import { type Services, WritableEngine } from './writable-engine.js'
 
-/** A store as this thread has it: one engine for all its handles, so that their writes keep their call order. */
+interface Entry {
+  readonly peer: Peer
+  readonly services: Services
+}
+
+/** A store as this thread has it, for all its handles. */
 class OpenStore {
-  engine: WritableEngine | undefined
+  entry: Entry | undefined
   handles = 0
   #lastChange: Promise<unknown> = Promise.resolve()
   #changesWaiting = 0
@@ -33,7 +35,7 @@ class OpenStore {
   change<Result>(work: () => Promise<Result>): Promise<Result> {
     this.#changesWaiting++
     const done = this.#lastChange.then(work).finally(() => {
-      if (--this.#changesWaiting === 0 && this.engine === undefined) this.#forget()
+      if (--this.#changesWaiting === 0 && this.entry === undefined) this.#forget()
     })
     this.#lastChange = done.catch(() => {})
     return done
@@ -42,9 +44,9 @@ class OpenStore {
   release(): Promise<void> {
     return this.change(async () => {
       if (--this.handles > 0) return
-      const { engine } = this
-      this.engine = undefined
-      await engine?.shutDown()
+      const { entry } = this
+      this.entry = undefined
+      await entry?.services.depart()
     })
   }
 }
@@ -68,65 +70,41 @@ function checkMayShare(path: string, inUse: Settings, request: OpenRequest): voi
   }
 }
 
-/**
- * Undefined if the store's users have all closed or died. One who is alive now, with our presence already in
- * the directory, shows that the lock has been held without a gap since this memory was made.
- */
-function tryJoin(
-  directory: Directory,
-  memory: StoreMemory,
-  presence: Presence,
-  request: OpenRequest,
-): Peer | undefined {
-  if (new Control(memory.control).load(Word.Closed) !== 0) return undefined
-  const peer = new Peer(directory, memory, presence.sign)
-  const { sequencer, threads, control } = peer
-  let isAdmitted = false
-  try {
-    // Checked before the lock too: taking it from a dead thread would touch files that may be another's by now.
-    isAdmitted =
-      threads.liveUserCount > 0 &&
-      sequencer.withLock(() => {
-        if (control.load(Word.Closed) !== 0 || threads.liveUserCount === 0) return false
-        checkMayShare(directory.path, memory.settings, request)
-        sequencer.reap()
-        if (threads.liveUserCount >= MAX_USER_THREADS) throw tooManyThreads()
-        threads.setRole(Role.User)
-        return true
-      })
-    return isAdmitted ? peer : undefined
-  } finally {
-    if (!isAdmitted) peer.leave()
-  }
-}
-
-function found(directory: Directory, presence: Presence, request: OpenRequest): { peer: Peer; memory: StoreMemory } {
-  const manifest = recover(directory, request)
-  const memory = createStoreMemory(request, manifest)
-  const peer = new Peer(directory, memory, presence.sign)
-  peer.adopt(manifest)
-  peer.threads.setRole(Role.User)
-  return { peer, memory }
-}
-
 /** Joins the threads that have the store open, or else locks and recovers it. */
-async function enter(directory: Directory, request: OpenRequest): Promise<Membership> {
+async function enter(directory: Directory, request: OpenRequest): Promise<Entry> {
   // Before the lock, whose file would be a change to someone else's directory.
   new Inventory(directory).refuseIfForeign()
   const rendezvous = new Rendezvous(directory.path, directory.fileSystem === nodeFileSystem)
-  const sharing = {
-    ask: (waitMs: number) => rendezvous.ask(waitMs),
-    tryJoin(presence: Presence) {
-      const memory = rendezvous.takeOffer()
-      const peer = memory && tryJoin(directory, memory, presence, request)
-      return memory && peer && { peer, memory }
-    },
+  const onChange = (): void => rendezvous.announceChange()
+
+  function tryJoin(presence: Presence): Peer | undefined {
+    const memory = rendezvous.takeOffer()
+    if (memory === undefined) return undefined
+    const peer = assemblePeer(directory, memory, presence.sign, onChange)
+    let isAdmitted = false
+    try {
+      isAdmitted = peer.membership.tryJoin(() => checkMayShare(directory.path, memory.settings, request))
+      return isAdmitted ? peer : undefined
+    } finally {
+      if (!isAdmitted) peer.leave()
+    }
   }
+
+  function found(presence: Presence): Peer {
+    const manifest = recover(directory, request)
+    const peer = assemblePeer(directory, createStoreMemory(request, manifest), presence.sign, onChange)
+    peer.published.adopt(manifest)
+    peer.membership.found()
+    return peer
+  }
+
   let presence: Presence | undefined
   try {
+    const sharing = { ask: (waitMs: number) => rendezvous.ask(waitMs), tryJoin }
     const lock = await lockDirectory(directory, rendezvous.isConnected ? sharing : undefined)
     presence = lock.presence
-    return { ...(lock.joined ?? found(directory, presence, request)), presence, rendezvous }
+    const peer = lock.joined ?? found(presence)
+    return { peer, services: assembleUser(peer, presence, rendezvous) }
   } catch (error) {
     rendezvous.close()
     await presence?.withdraw()
@@ -142,9 +120,10 @@ export async function openEngine(path: string, request: OpenRequest): Promise<En
 
   const store = openStoreFor(directory)
   return store.change(async () => {
-    if (store.engine !== undefined) checkMayShare(directory.path, store.engine.peer.settings, request)
-    store.engine ??= new WritableEngine(await enter(directory, request), () => store.release())
+    if (store.entry !== undefined) checkMayShare(directory.path, store.entry.peer.memory.settings, request)
+    store.entry ??= await enter(directory, request)
     store.handles++
-    return store.engine
+    const engine = new WritableEngine(store.entry.services, () => store.release())
+    return TESTING ? Object.assign(engine, { peer: store.entry.peer }) : engine
   })
 }

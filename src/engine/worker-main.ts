@@ -4,8 +4,8 @@ import { Directory } from '../base/files/directory.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
 import { fileLockModule, lz4Module } from '../base/native-modules.js'
 import { pause } from '../base/threads/event-loop.js'
-import { Peer } from './assembly.js'
-import { Maintainer } from './maintenance/maintainer.js'
+import { assemblePeer } from './assembly.js'
+import type { Maintainer } from './maintenance/maintainer.js'
 import type { FromWorker, ToWorker, WorkerSetup } from './maintenance/worker-protocol.js'
 import { dropInheritance, Rendezvous } from './opening/rendezvous.js'
 import { Control, Word } from './shared/control.js'
@@ -14,9 +14,7 @@ import type { StoreMemory } from './shared/store-memory.js'
 /** The stores being served, by the id that the hirer gave each. */
 const served = new Map<number, Control>()
 
-async function maintain(id: number, peer: Peer, maintainer: Maintainer): Promise<void> {
-  const { control } = peer
-  control.store(Word.Worker, peer.threads.id)
+async function maintain(id: number, control: Control, maintainer: Maintainer): Promise<void> {
   while (served.has(id)) {
     const signal = control.load(Word.Signal)
     const waitMs = maintainer.runSliceInBackground()
@@ -33,14 +31,12 @@ async function serve(id: number, path: string, memory: StoreMemory): Promise<voi
   const presence = await directory.announce()
   const rendezvous = new Rendezvous(path, true)
   try {
-    const peer = new Peer(directory, memory, presence.sign)
-    const maintainer = new Maintainer(peer, () => rendezvous.announceChange())
+    const peer = assemblePeer(directory, memory, presence.sign, () => rendezvous.announceChange())
+    const { control } = peer
     // The user's threads may all be too busy to answer a newcomer.
-    rendezvous.host(memory, () => peer.control.signal())
-    await maintain(id, peer, maintainer).finally(() => {
-      maintainer.resign()
-      peer.leave()
-    })
+    rendezvous.host(memory, () => control.signal())
+    control.store(Word.Worker, peer.threads.id)
+    await maintain(id, control, peer.maintainer).finally(peer.leave)
   } finally {
     rendezvous.close()
     await presence.withdraw()

@@ -39,4 +39,5 @@ export function isServed(control: Control, ticket: number): boolean {
 /** When it has been met, or its caller has given up. */
 export function endRequest(control: Control, ticket: number): void {
   Atomics.compareExchange(control.words, Word.CompactionsServed, ticket - 1, ticket)
+  control.progress.announce()
 }

@@ -14,18 +14,6 @@ const LEVEL_RATIO = 8
 /** Level 0 merges into a level of at most this many write buffers. */
 const BASE_LEVEL_BUFFERS = 8
 
-/** As in LevelDB, reads can earn a compaction: it runs in the background, while they hold up their callers. */
-const ENTRIES_MERGED_PER_READ = 32
-const FEWEST_READS = 10_000
-
-/** Every read probes each table of level 0. After this many with no change to the tables, it is merged. 0 for never. */
-export function readsWorthMergingLevel0({ levels, runs }: Version): number {
-  if (levels[0].length === 0 || runs.length === 1) return 0
-  const merged = [...levels[0], ...(levels.slice(1).find((tables) => tables.length > 0) ?? [])]
-  const entries = merged.reduce((sum, table) => sum + table.info.entryCount, 0)
-  return Math.max(FEWEST_READS, Math.ceil(entries / ENTRIES_MERGED_PER_READ))
-}
-
 export class LevelShape {
   readonly #version: Version
   readonly #settings: Settings

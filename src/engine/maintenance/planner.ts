@@ -32,6 +32,10 @@ export class Planner {
     this.horizon = Math.min(oldestSnapshot, version.manifest.lastSequence)
   }
 
+  get hasWork(): boolean {
+    return (this.urgent() ?? this.tidying()) !== undefined
+  }
+
   /** What writers may come to wait for. */
   urgent(): Task | undefined {
     const removed = clearedTables(this.#version, this.horizon)

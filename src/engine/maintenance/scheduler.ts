@@ -1,83 +1,113 @@
 // Gets maintenance done for one of the user's threads: by a worker if there is one, and otherwise by itself.
-// A store has at most one worker. The thread that started it is its hirer, and when that thread leaves or dies,
-// the next that needs maintenance hires its own.
 import { BackgroundTimer } from '../../base/threads/event-loop.js'
-import { workerThreads } from '../../base/threads/workers.js'
 import type { Batch } from '../../wal/batch.js'
-import type { Peer } from '../assembly.js'
-import type { Reader } from '../read/reader.js'
-import { sharedClockMs, Word } from '../shared/control.js'
-import type { StoreMemory } from '../shared/store-memory.js'
-import { isWorthFlushing } from './garbage.js'
-import { IDLE, Maintainer } from './maintainer.js'
-import { type Engagement, engageWorker } from './worker-client.js'
+import type { CommitOrder } from '../shared/commit-order.js'
+import { type Control, Word } from '../shared/control.js'
+import { DEATH_CHECK_MS } from '../shared/progress.js'
+import type { Version } from '../versions/version.js'
+import { endRequest, isServed, postRequest } from './compaction-request.js'
+import type { Hiring } from './hiring.js'
+import { IDLE, type Maintainer } from './maintainer.js'
+import type { CompactionRequest } from './planner.js'
 
-/** A worker that has not turned up after this long is done without. */
-const WORKER_START_MS = 2000
 /** While there is work, how often to check that the worker is still there. */
 const WATCH_MS = 250
 /** How long after a delete or clear to ask whether flushing it would free space. */
 const REMOVALS_MS = 1000
 
 export class Scheduler {
-  readonly maintainer: Maintainer
-  readonly #peer: Peer
-  readonly #memory: StoreMemory
-  readonly #reader: Reader
+  readonly #control: Control
+  readonly #maintainer: Maintainer
+  readonly #hiring: Hiring
   readonly #tick = new BackgroundTimer(() => this.#onTick())
   readonly #removals = new BackgroundTimer(() => this.#checkRemovals())
-  #runsInBackground: boolean
-  #mayHire: boolean
-  #engagement: Engagement | undefined
+  /** Undefined while nothing is done in the background. */
+  #isWorthFlushing: (() => boolean) | undefined
 
-  constructor(peer: Peer, memory: StoreMemory, reader: Reader, onChange: () => void) {
-    this.maintainer = new Maintainer(peer, onChange)
-    this.#peer = peer
-    this.#memory = memory
-    this.#reader = reader
-    this.#runsInBackground = peer.settings.maintenance !== 'manual'
-    this.#mayHire = peer.settings.maintenance === 'worker' && workerThreads !== undefined
+  constructor(control: Control, maintainer: Maintainer, hiring: Hiring) {
+    this.#control = control
+    this.#maintainer = maintainer
+    this.#hiring = hiring
   }
 
-  get usesWorker(): boolean {
-    return this.#mayHire && this.#engagement?.hasFailed !== true
+  /** Until this, maintenance runs only for a caller who waits. `isWorthFlushing` judges the active memtable. */
+  start(isWorthFlushing: () => boolean): void {
+    this.#isWorthFlushing = isWorthFlushing
+  }
+
+  get #runsInBackground(): boolean {
+    return this.#isWorthFlushing !== undefined
   }
 
   get hasHired(): boolean {
-    return this.#engagement !== undefined
+    return this.#hiring.hasHired
+  }
+
+  isTidy(version: Version): boolean {
+    return this.#maintainer.isTidy(version)
+  }
+
+  /** Says that reads are many enough to pay for emptying level 0. */
+  requestForReaders(): void {
+    this.#control.store(Word.Level0SlowsReads, 1)
+    this.request()
   }
 
   /** Says that there is work. It is done later, or elsewhere. */
   request(): void {
-    this.#peer.control.signal()
+    this.#control.signal()
     this.watch()
   }
 
   /** Sees to it that work which any thread has requested gets done. */
   watch(): void {
-    const { control } = this.#peer
+    const control = this.#control
     if (!this.#runsInBackground || control.load(Word.Signal) === control.load(Word.Settled)) return
-    this.#tick.set(this.#hasWorker() || this.#tryHire() ? WATCH_MS : 0)
+    this.#tick.set(this.#hiring.ensureWorker() ? WATCH_MS : 0)
   }
 
   /**
-   * One turn of waiting for maintenance; returns how many milliseconds to pause before looking again. Without a
+   * One turn of waiting for maintenance; returns the longest to wait for progress before looking again. Without a
    * worker, the waiter does a slice itself. So it does when the worker is failing, and then gets the error first-hand.
    */
   assist(): number {
-    const { control } = this.#peer
-    if (this.#hasWorker() && control.load(Word.Failing) === 0) {
-      this.maintainer.resign()
-      return 1
+    if (this.#hiring.hasWorker && this.#control.load(Word.Failing) === 0) {
+      this.#maintainer.resign()
+      return DEATH_CHECK_MS
     }
-    const waitMs = this.maintainer.runSlice()
-    if (waitMs !== IDLE) this.#tickLater()
-    return Math.min(1, waitMs)
+    const waitMs = this.#maintainer.runSlice()
+    if (waitMs !== IDLE && this.#runsInBackground) this.#tick.set(WATCH_MS)
+    return Math.min(DEATH_CHECK_MS, waitMs)
   }
 
-  ingest(batch: Batch, holds?: () => boolean): boolean {
+  /** Assists until `isDone`, which may also take a step towards that. */
+  async until(isDone: () => boolean): Promise<void> {
+    const { progress } = this.#control
+    for (let seen = progress.count; !isDone(); seen = progress.count) await progress.wait(seen, this.assist())
+  }
+
+  async compact({ range, sequence }: CompactionRequest, order: CommitOrder): Promise<void> {
+    const control = this.#control
+    let ticket: number | undefined
     try {
-      return this.maintainer.ingest(batch, holds)
+      await this.until(() => {
+        if (ticket !== undefined && isServed(control, ticket)) return true
+        ticket ??= order.withLock(() => postRequest(control, range, sequence))
+        this.request()
+        return false
+      })
+    } finally {
+      if (ticket !== undefined) endRequest(control, ticket)
+    }
+  }
+
+  retireLogs(): void {
+    this.#maintainer.retireLogs()
+  }
+
+  ingest(batch: Batch, mayCommit: () => boolean): void {
+    try {
+      this.#maintainer.ingest(batch, mayCommit)
     } finally {
       this.request()
     }
@@ -89,27 +119,21 @@ export class Scheduler {
 
   /** Ends background work on this thread's account. `assist` still works. */
   async stop(): Promise<void> {
-    const { control, threads } = this.#peer
-    this.#runsInBackground = false
+    this.#isWorthFlushing = undefined
     this.#tick.cancel()
     // Those who stay will look at this thread's deletes.
-    if (this.#removals.isSet) control.signal()
+    if (this.#removals.isSet) this.#control.signal()
     this.#removals.cancel()
-    await this.#engagement?.end()
-    Atomics.compareExchange(control.words, Word.Hirer, threads.id, 0)
-    this.maintainer.resign()
-  }
-
-  #tickLater(): void {
-    if (this.#runsInBackground) this.#tick.set(WATCH_MS)
+    await this.#hiring.dismiss()
+    this.#maintainer.resign()
   }
 
   #onTick(): void {
-    if (this.#hasWorker() || this.#tryHire()) {
-      this.maintainer.resign()
+    if (this.#hiring.ensureWorker()) {
+      this.#maintainer.resign()
       this.watch()
     } else {
-      const waitMs = this.maintainer.runSliceInBackground()
+      const waitMs = this.#maintainer.runSliceInBackground()
       if (waitMs !== IDLE) this.#tick.set(waitMs)
       else this.watch()
     }
@@ -117,29 +141,9 @@ export class Scheduler {
 
   #checkRemovals(): void {
     try {
-      if (this.#reader.withView(undefined, (view) => isWorthFlushing(view.version, view.memtables[0]))) this.request()
+      if (this.#isWorthFlushing?.()) this.request()
     } catch {
       // Whatever is wrong, the next read or write reports it to someone who can act on it.
     }
-  }
-
-  #hasWorker(): boolean {
-    const { control, threads } = this.#peer
-    if (threads.isAlive(control.load(Word.Worker))) return true
-    if (this.#engagement?.hasFailed) return false
-    return threads.isAlive(control.load(Word.Hirer)) && control.millisecondsSince(Word.HiredAtMs) < WORKER_START_MS
-  }
-
-  #tryHire(): boolean {
-    const { control, threads, directory } = this.#peer
-    const hirer = control.load(Word.Hirer)
-    if (!this.#mayHire || this.#engagement !== undefined || threads.isAlive(hirer)) return false
-    control.store(Word.HiredAtMs, sharedClockMs())
-    if (Atomics.compareExchange(control.words, Word.Hirer, hirer, threads.id) !== hirer) return true
-    this.#engagement = engageWorker(directory.path, this.#memory)
-    if (this.#engagement !== undefined) return true
-    this.#mayHire = false
-    control.store(Word.Hirer, 0)
-    return false
   }
 }

@@ -32,7 +32,8 @@ class WorkerClient {
     // The parent's flags and NODE_OPTIONS could preload anything, or make the script an ES module.
     const isolation = { eval: true, execArgv: [], env: {} }
     // Its garbage is small and dies young. By default V8 would give that 48 MiB.
-    const resourceLimits = { maxYoungGenerationSizeMb: 6 }
+    // And where address space is limited, V8 aborts the process if it cannot reserve the default 128 MiB for code.
+    const resourceLimits = { maxYoungGenerationSizeMb: 6, codeRangeSizeMb: 8 }
     this.#worker = new WorkerClass(MAINTENANCE_WORKER_SOURCE, { ...isolation, resourceLimits, workerData })
     this.#worker.on('message', ({ id }: FromWorker) => this.#left(id))
     // An 'exit' follows, and the stores carry on without a worker.

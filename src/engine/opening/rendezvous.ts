@@ -14,7 +14,7 @@ import { Control, Word } from '../shared/control.js'
 import type { StoreMemory } from '../shared/store-memory.js'
 
 /** Changes with the layout of shared memory, so that two releases in one process never share a store. */
-const PROTOCOL = 'skipstone/2'
+const PROTOCOL = 'skipstone/3'
 const WORK_BETWEEN_DRAINS = 4096
 
 type Message =
@@ -23,6 +23,10 @@ type Message =
 
 function inheritance(): Map<string, StoreMemory> {
   return (workerThreads?.getEnvironmentData(PROTOCOL) as Map<string, StoreMemory> | undefined) ?? new Map()
+}
+
+function isOver(memory: StoreMemory): boolean {
+  return new Control(memory.control).load(Word.Closed) !== 0
 }
 
 /** For a thread that outlives the stores that were open when it started. */
@@ -72,7 +76,7 @@ export class Rendezvous {
     this.#drain()
     const memory = this.#offered
     this.#offered = undefined
-    return memory
+    return memory === undefined || isOver(memory) ? undefined : memory
   }
 
   /** From now on, answers those who ask, and calls `onChange` when another thread has changed the tables. */
@@ -106,7 +110,7 @@ export class Rendezvous {
     if (!this.isConnected) return
     // The next open on this thread may find the parent just as blocked.
     const inherited = this.#inherited
-    if (inherited === undefined || new Control(inherited.control).load(Word.Closed) !== 0) {
+    if (inherited === undefined || isOver(inherited)) {
       inheritance().delete(this.#path)
     } else inheritance().set(this.#path, inherited)
   }

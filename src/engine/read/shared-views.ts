@@ -7,22 +7,43 @@
 //    first and then waits for older pins.
 // 2. The view holds every write up to that number, as a rotation advances the generation before the new
 //    memtable takes a write. The load of that number is the linearization point of the read.
+// 3. Ordering: the pin is ANNOUNCEd by the atomic loads that follow it, and let go of by a RELEASE.
 import { racePoint } from '../../base/threads/race-point.js'
-import type { Peer } from '../assembly.js'
-import { readsWorthMergingLevel0 } from '../maintenance/level-shape.js'
-import { Word } from '../shared/control.js'
+import type { CommitOrder } from '../shared/commit-order.js'
+import { type Control, Word } from '../shared/control.js'
 import type { ThreadTable } from '../shared/thread-table.js'
+import type { Version } from '../versions/version.js'
 import { type Snapshot, SnapshotList } from './snapshots.js'
-import { View, type ViewSource } from './view.js'
+import type { View, ViewSource } from './view.js'
+
+/** As in LevelDB, reads can earn a compaction: it runs in the background, while they hold up their callers. */
+const ENTRIES_MERGED_PER_READ = 32
+const FEWEST_READS = 10_000
+
+/** Every read probes each table of level 0. After this many with no change to the tables, it is merged. 0 for never. */
+function readsWorthMergingLevel0({ levels, runs }: Version): number {
+  if (levels[0].length === 0 || runs.length === 1) return 0
+  const merged = [...levels[0], ...(levels.slice(1).find((tables) => tables.length > 0) ?? [])]
+  const entries = merged.reduce((sum, table) => sum + table.info.entryCount, 0)
+  return Math.max(FEWEST_READS, Math.ceil(entries / ENTRIES_MERGED_PER_READ))
+}
+
+export interface ViewHooks {
+  /** Of the memtables and tables that are in effect. It runs under a pin. */
+  newView(): View
+  /** Called before each pin, for a thread that reads and never turns its event loop. */
+  poll(): void
+  /** Called once a view has been read often enough to be worth compacting. */
+  onSlowReads(): void
+}
 
 export class SharedViews implements ViewSource {
   sequence = 0
-  readonly #peer: Peer
+  readonly #order: CommitOrder
   readonly #threads: ThreadTable
   readonly #words: Int32Array
   readonly #snapshots: SnapshotList
-  readonly #poll: () => void
-  readonly #onSlowReads: () => void
+  readonly #hooks: ViewHooks
   #view: View | undefined
   /** 0 for never. */
   #readsUntilSlow = 0
@@ -30,26 +51,21 @@ export class SharedViews implements ViewSource {
   /** A sequence number from the view's own time, which gives the visible one its high bits. */
   #baseSequence = 0
 
-  /**
-   * `poll` is called before each pin, for a thread that reads and never turns its event loop.
-   * `onSlowReads` is called once a view has been read often enough to be worth compacting.
-   */
-  constructor(peer: Peer, poll: () => void, onSlowReads: () => void) {
-    this.#peer = peer
-    this.#threads = peer.threads
-    this.#words = peer.control.words
-    this.#snapshots = new SnapshotList((oldest) => peer.threads.setOldestSnapshot(oldest))
-    this.#poll = poll
-    this.#onSlowReads = onSlowReads
+  constructor({ words }: Control, threads: ThreadTable, order: CommitOrder, hooks: ViewHooks) {
+    this.#words = words
+    this.#threads = threads
+    this.#order = order
+    this.#hooks = hooks
+    this.#snapshots = new SnapshotList((oldest) => threads.setOldestSnapshot(oldest))
   }
 
   pin(): View {
-    this.#poll()
-    if (this.#readsUntilSlow > 0 && --this.#readsUntilSlow === 0) this.#onSlowReads()
+    this.#hooks.poll()
+    if (this.#readsUntilSlow > 0 && --this.#readsUntilSlow === 0) this.#hooks.onSlowReads()
     for (;;) {
       this.#threads.pin(this.#generation)
       if (TESTING) racePoint('read:pinned')
-      const sequence = this.#peer.sequencer.visibleNear(this.#baseSequence)
+      const sequence = this.#order.visibleNear(this.#baseSequence)
       if (Atomics.load(this.#words, Word.Generation) === this.#generation && this.#view !== undefined) {
         this.sequence = sequence
         return this.#view
@@ -63,7 +79,17 @@ export class SharedViews implements ViewSource {
   }
 
   recover(): void {
-    this.#peer.sequencer.recover()
+    this.#order.recover()
+  }
+
+  /** Takes a fresh view if this one is stale. */
+  catchUp(): void {
+    try {
+      this.pin()
+      this.unpin()
+    } catch {
+      // The next read reports it.
+    }
   }
 
   takeSnapshot(): Snapshot {
@@ -86,17 +112,16 @@ export class SharedViews implements ViewSource {
   }
 
   #refresh(): void {
-    const { control, arenas } = this.#peer
-    const generation = control.load(Word.Generation)
+    const words = this.#words
+    const generation = Atomics.load(words, Word.Generation)
     this.#threads.pin(generation)
     try {
-      if (control.load(Word.Rebuilding) !== 0) {
+      if (Atomics.load(words, Word.Rebuilding) !== 0) {
         this.unpin()
         this.recover()
-      } else if (control.load(Word.Generation) === generation) {
-        const version = this.#peer.currentVersion()
-        const memtables = arenas.live(version.manifest).map((arena) => arenas.memtableIn(arena))
-        this.#view = new View(memtables, version)
+      } else if (Atomics.load(words, Word.Generation) === generation) {
+        this.#view = this.#hooks.newView()
+        const { version } = this.#view
         this.#baseSequence = version.manifest.lastSequence
         this.#generation = generation
         this.#readsUntilSlow = readsWorthMergingLevel0(version)

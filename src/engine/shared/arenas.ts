@@ -8,19 +8,24 @@
 // Each step takes effect in one atomic store, so a thread that dies leaves it either done or not begun.
 import { racePoint } from '../../base/threads/race-point.js'
 import { Arena, Header } from '../../memtable/arena.js'
-import { Memtable, resetMemtable } from '../../memtable/memtable.js'
+import { fixedBytes, Memtable, reservedBytes, resetMemtable } from '../../memtable/memtable.js'
 import type { Structure } from '../../structures/ordered-index.js'
 import { STRUCTURES } from '../../structures/structures.js'
+import type { Batch } from '../../wal/batch.js'
 import type { Manifest } from '../versions/manifest.js'
-import { type Control, Word } from './control.js'
+import { type Control, lowBits, Word, WriteBlock } from './control.js'
 import { activeIndex, type StoreMemory } from './store-memory.js'
 import type { ThreadTable } from './thread-table.js'
+
+/** Each thread cuts a memtable's clears into fragments, at a cost that grows with the square of their number. */
+const MOST_CLEARS = 512
 
 export class Arenas {
   readonly structure: Structure
   readonly all: readonly Arena[]
   readonly #control: Control
   readonly #budgetBytes: number
+  readonly #roomBytes: number
   readonly #memtables: (Memtable | undefined)[] = [undefined, undefined]
 
   constructor(memory: StoreMemory, control: Control, threads: ThreadTable) {
@@ -28,6 +33,7 @@ export class Arenas {
     this.all = memory.arenas.map((buffer) => new Arena(buffer, threads))
     this.#control = control
     this.#budgetBytes = memory.settings.writeBufferSize
+    this.#roomBytes = this.all[0].region.bytes.length - fixedBytes(this.structure, this.#budgetBytes)
   }
 
   get active(): Arena {
@@ -40,11 +46,18 @@ export class Arenas {
     return (phase & 1) === 0 ? undefined : this.all[1 - activeIndex(phase)]
   }
 
-  /** The arenas whose writes are not in the manifest's tables, newest first. */
-  live(manifest: Manifest): Arena[] {
+  /** The full arena, until its writes are in the manifest's tables. */
+  unflushed(manifest: Manifest): Arena | undefined {
+    const { full } = this
+    return full?.logNumber === manifest.logs[0] ? full : undefined
+  }
+
+  /** The memtables whose writes are not in the manifest's tables, newest first. */
+  liveMemtables(manifest: Manifest): Memtable[] {
     const index = activeIndex(this.#control.load(Word.Phase))
     const other = this.all[1 - index]
-    return other.logNumber === manifest.logs[0] ? [this.all[index], other] : [this.all[index]]
+    const live = other.logNumber === manifest.logs[0] ? [this.all[index], other] : [this.all[index]]
+    return live.map((arena) => this.memtableIn(arena))
   }
 
   memtableIn(arena: Arena): Memtable {
@@ -54,6 +67,56 @@ export class Arenas {
     const memtable = new Memtable(arena, this.structure)
     this.#memtables[index] = memtable
     return memtable
+  }
+
+  /** Whether an empty arena could hold the batch. */
+  couldHold(batch: Batch): boolean {
+    return reservedBytes(this.structure, batch) <= this.#roomBytes
+  }
+
+  /** Whether writers wait for something other than room. */
+  get areBlocked(): boolean {
+    return (this.#control.words[Word.WriteBlocks] & ~WriteBlock.Level0) !== 0
+  }
+
+  /** The active memtable, if the batch may go there. Needs the commit lock. */
+  memtableWithRoomFor(batch: Batch): Memtable | undefined {
+    if (this.areBlocked) return undefined
+    const arena = this.active
+    const memtable = this.memtableIn(arena)
+    const hasRoom =
+      arena.usedBytes + batch.sizeBytes <= this.#budgetBytes &&
+      arena.words[Header.ClearCount] < MOST_CLEARS &&
+      memtable.canHold(batch)
+    return hasRoom || arena.isEmpty ? memtable : undefined
+  }
+
+  /** Rotates for a writer that needs room. Undefined if it must wait. Needs the commit lock. */
+  nextMemtable(): Memtable | undefined {
+    return this.#control.words[Word.WriteBlocks] === 0 && this.tryRotate() ? this.memtableIn(this.active) : undefined
+  }
+
+  /** Needs the commit lock. */
+  blockForIngest(): void {
+    this.#control.setWriteBlock(WriteBlock.Ingest, true)
+  }
+
+  /** An ingested batch takes its sequence numbers from the manifest. This lets it become visible. Needs the commit lock. */
+  skipPast(lastSequence: number): void {
+    const { active } = this
+    if (!active.isEmpty || active.firstSequence > lastSequence) return
+    active.firstSequence = lastSequence + 1
+    this.#control.store(Word.Last, lowBits(lastSequence))
+  }
+
+  /** Ends an ingest, and the wait for a failed log once no arena has one. Needs both locks. */
+  unblock(): void {
+    const control = this.#control
+    control.setWriteBlock(WriteBlock.Ingest, false)
+    if (this.active.logFailed) this.tryRotate()
+    if (this.all.some((arena) => arena.logFailed)) return
+    control.setWriteBlock(WriteBlock.FailedLog, false)
+    control.progress.announce()
   }
 
   /** Needs the commit lock. False while the other arena is still full. */
@@ -68,12 +131,15 @@ export class Arenas {
     return true
   }
 
-  /** Needs the maintenance lock. */
-  recycle(full: Arena, logNumber: number): void {
+  /** Needs the maintenance lock, and that no thread has a view from before the manifest. */
+  recycleIfFlushed(manifest: Manifest): void {
+    const { full } = this
+    if (full === undefined || this.unflushed(manifest) !== undefined) return
     this.empty(full)
-    full.startLog(logNumber)
+    full.startLog(manifest.logs[1])
     if (TESTING) racePoint('arenas:mid-recycle')
     Atomics.add(this.#control.words, Word.Phase, 1)
+    this.#control.progress.announce()
   }
 
   empty(arena: Arena): void {

@@ -4,8 +4,10 @@
 //
 // Locks are taken in this order: maintenance, then commit. A thread that has a view pinned waits for neither.
 import { Buffer } from 'node:buffer'
+import { messageOf } from '../../base/errors.js'
 import { Region } from '../../base/threads/shared-memory.js'
 import { MAX_THREADS } from '../../structures/ordered-index.js'
+import { Progress } from './progress.js'
 
 /** Read and written atomically. Groups that different threads keep busy have cache lines of their own. */
 export enum Word {
@@ -32,6 +34,9 @@ export enum Word {
   ThreadsJoined,
   /** Set by the last user to leave. Nobody joins after that. */
   Closed,
+  /** Threads asleep until a batch is visible, and until others have left the arenas: see Sleepers. */
+  CommitSleepers,
+  DepartureSleepers,
 
   /** Two words. */
   MaintenanceLock = 48,
@@ -55,6 +60,8 @@ export enum Word {
   CompactionsServed,
   /** Set by a thread whose reads are many enough to pay for emptying level 0. */
   Level0SlowsReads,
+  /** See Progress. */
+  Progress,
 }
 
 /** Reasons for writers to wait. */
@@ -121,6 +128,7 @@ export class Control {
   readonly words: Int32Array
   readonly totals: Float64Array
   readonly counters: BigInt64Array
+  readonly progress: Progress
   readonly #bytes: Buffer
 
   constructor(buffer: ArrayBufferLike) {
@@ -128,6 +136,7 @@ export class Control {
     this.words = region.words
     this.totals = region.doubles
     this.counters = new BigInt64Array(buffer)
+    this.progress = new Progress(this.words, Word.Progress)
     this.#bytes = region.bytes
   }
 
@@ -159,6 +168,19 @@ export class Control {
   /** Makes every thread take a fresh view before its next read, and returns the new generation. */
   advanceGeneration(): number {
     return (Atomics.add(this.words, Word.Generation, 2) + 2) | 0
+  }
+
+  /** Files and the flushed arena are to be freed once every thread has taken a fresh view. */
+  requestCleanUp(): void {
+    this.store(Word.CleanUpAfter, this.advanceGeneration())
+  }
+
+  /** Maintenance has failed. Those who wait for it wake, and try it for themselves. */
+  noteFailure(error: unknown): void {
+    this.setText(Text.Failure, Buffer.from(messageOf(error)))
+    this.store(Word.Failing, 1)
+    this.signal()
+    this.progress.announce()
   }
 
   setWriteBlock(block: WriteBlock, isBlocked: boolean): void {

@@ -1,5 +1,5 @@
 import { MIB } from '../../base/limits.js'
-import { allocateShared } from '../../base/threads/shared-memory.js'
+import { abandonShared, allocateShared } from '../../base/threads/shared-memory.js'
 import { Arena, ONLY_USER } from '../../memtable/arena.js'
 import { fixedBytes, resetMemtable } from '../../memtable/memtable.js'
 import { createCacheMemory } from '../../sstable/block-cache.js'
@@ -30,6 +30,13 @@ export function activeIndex(phase: number): number {
 /** An arena has room past its budget for the index's worst case, and for one large batch. It is seldom touched. */
 function arenaBytes({ memtable, writeBufferSize }: Settings): number {
   return fixedBytes(STRUCTURES[memtable], writeBufferSize) + Math.max(4 * MIB, 2 * (writeBufferSize & -8))
+}
+
+/** For a thread that is done with the memory. */
+export function abandonStoreMemory(memory: StoreMemory, cachedBytes: number): void {
+  const loggedBytes = new Control(memory.control).totals[Total.LogBytes]
+  for (const arena of memory.arenas) abandonShared(arena, Math.min(loggedBytes, memory.settings.writeBufferSize))
+  abandonShared(memory.cache, cachedBytes)
 }
 
 /** For a store just recovered to `manifest`. */

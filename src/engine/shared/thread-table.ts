@@ -4,8 +4,9 @@
 import { SkipstoneError } from '../../base/errors.js'
 import { MAX_USER_THREADS } from '../../base/limits.js'
 import { isAlive, type LifeSign } from '../../base/threads/life-sign.js'
+import { releasingStore } from '../../base/threads/ordering.js'
 import type { LockOwner } from '../../base/threads/shared-lock.js'
-import { releasingStore } from '../../base/threads/shared-memory.js'
+import { Sleepers } from '../../base/threads/sleepers.js'
 import type { ArenaUser } from '../../memtable/arena.js'
 import { MAX_THREADS } from '../../structures/ordered-index.js'
 import { type Control, distance, FIRST_SLOT_WORD, lowBits, SLOT_WORDS, Word } from './control.js'
@@ -47,6 +48,10 @@ const baseOf = (slot: number): number => FIRST_SLOT_WORD + slot * SLOT_WORDS
 export class ThreadTable implements LockOwner, ArenaUser {
   readonly id: number
   readonly slot: number
+  /** Woken when a thread ends its commit. */
+  readonly commits: Sleepers
+  /** Woken when a thread lets go of the arenas, as a reader or as a writer. */
+  readonly departures: Sleepers
   readonly #control: Control
   readonly #words: Int32Array
   readonly #base: number
@@ -61,6 +66,8 @@ export class ThreadTable implements LockOwner, ArenaUser {
     if (slot === MAX_THREADS) throw tooManyThreads()
     this.id = (serial << 8) | slot
     this.slot = slot
+    this.commits = new Sleepers(words, Word.CommitSleepers)
+    this.departures = new Sleepers(words, Word.DepartureSleepers)
     this.#control = control
     this.#words = words
     this.#base = baseOf(slot)
@@ -99,6 +106,7 @@ export class ThreadTable implements LockOwner, ArenaUser {
 
   unpin(): void {
     releasingStore(this.#words, this.#base + PIN, 0)
+    this.departures.wake()
   }
 
   isPinnedBefore(generation: number): boolean {
@@ -115,11 +123,14 @@ export class ThreadTable implements LockOwner, ArenaUser {
 
   endCommit(): void {
     Atomics.store(this.#words, this.#base + PENDING, 0)
+    this.commits.wake()
+    this.departures.wake()
   }
 
   /** The batch stays pending, so that nothing after it becomes visible before a rebuild. */
   abandonCommit(): void {
     Atomics.store(this.#words, this.#base + ABANDONED, 1)
+    this.departures.wake()
   }
 
   /** The low bits of the last sequence number, up to `last`, before any batch that is still being inserted. */

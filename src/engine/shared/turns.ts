@@ -4,7 +4,7 @@
 //   | holder | end of its lease | last ticket | the claim's two lengths | two places for each thread … | its two bounds |
 //   place: | ticket, or 0 | when the waiter last looked |
 //
-// 1. All of it is read and written under the commit lock.
+// 1. All of it is read and written under the commit lock, except that a holder may end or renew its own turn.
 // 2. Turns are only for progress. A transaction is checked when it commits, whether it has the turn or not, so
 //    anyone may end a turn whose holder is dead or out of time.
 // 3. Transactions that want the turn, and writes that it holds back, wait in one line. A turn begins only when
@@ -12,12 +12,13 @@
 
 import { Slice } from '../../base/bytes/slice.js'
 import { contains, type KeyRange, shortened } from '../../base/keys/key-range.js'
-import { later } from '../../base/threads/event-loop.js'
 import { Region } from '../../base/threads/shared-memory.js'
 import { MAX_THREADS } from '../../structures/ordered-index.js'
 import type { Batch } from '../../wal/batch.js'
-import type { Peer } from '../assembly.js'
+import type { CommitOrder } from './commit-order.js'
 import { sharedClockMs } from './control.js'
+import { DEATH_CHECK_MS, type Progress } from './progress.js'
+import type { ThreadTable } from './thread-table.js'
 
 const HOLDER = 0
 const LEASE_END_MS = 1
@@ -38,7 +39,6 @@ const LOWER = 4 * END_OF_PLACES
 const UPPER = LOWER + BOUND_BYTES
 export const TURNS_BYTES = UPPER + BOUND_BYTES
 
-export const LOOK_AGAIN_MS = 1
 const PASSED_OVER_AFTER_MS = 100
 
 export interface Turn {
@@ -49,7 +49,9 @@ export interface Turn {
 }
 
 export class Turns {
-  readonly #peer: Peer
+  readonly #order: CommitOrder
+  readonly #threads: ThreadTable
+  readonly #progress: Progress
   readonly #region: Region
   readonly #words: Int32Array
   readonly #transactionPlace: number
@@ -59,36 +61,40 @@ export class Turns {
   #ours: Turn | undefined
   /** This thread's transactions come to its place in the line one at a time. */
   #line: Promise<unknown> = Promise.resolve()
-  #wake: (() => void) | undefined
 
-  constructor(peer: Peer, buffer: ArrayBufferLike) {
-    this.#peer = peer
+  constructor(buffer: ArrayBufferLike, order: CommitOrder, threads: ThreadTable, progress: Progress) {
+    this.#order = order
+    this.#threads = threads
+    this.#progress = progress
     this.#region = new Region(buffer)
     this.#words = this.#region.words
-    this.#transactionPlace = FIRST_PLACE + 2 * peer.threads.slot * PLACE_WORDS
+    this.#transactionPlace = FIRST_PLACE + 2 * threads.slot * PLACE_WORDS
     this.#writePlace = this.#transactionPlace + PLACE_WORDS
   }
 
   /** Resolves when the turn has begun, and every write from before it is visible. */
   take(turn: Turn): Promise<void> {
     const taken = this.#line.then(async () => {
-      while (!this.#peer.sequencer.withLock(() => this.#tryTake(turn))) {
-        await new Promise<void>((resolve) => {
-          this.#wake = resolve
-          later(resolve, LOOK_AGAIN_MS)
-        })
+      const progress = this.#progress
+      for (let seen = progress.count; !this.#order.withLock(() => this.#tryTake(turn)); seen = progress.count) {
+        await progress.wait(seen, DEATH_CHECK_MS)
       }
     })
     this.#line = taken.catch(() => {})
     return taken
   }
 
+  /** Starts the lease again, for a holder that has had to wait. */
+  renew(turn: Turn): void {
+    if (Atomics.load(this.#words, HOLDER) === this.#threads.id) this.#startLease(turn)
+  }
+
   end(turn: Turn): void {
     if (turn !== this.#ours) return
     this.#ours = undefined
     // Without the lock, as taking it can fail.
-    Atomics.compareExchange(this.#words, HOLDER, this.#peer.threads.id, 0)
-    this.#wake?.()
+    Atomics.compareExchange(this.#words, HOLDER, this.#threads.id, 0)
+    this.#progress.announce()
   }
 
   /** For a write that is about to block this thread, on which the holder could then never finish. */
@@ -103,32 +109,35 @@ export class Turns {
 
   #decide(batch: Batch): boolean {
     const isTaken = this.#isTaken()
-    if (batch === this.#ours?.batch && this.#words[HOLDER] === this.#peer.threads.id) return false
+    if (batch === this.#ours?.batch && this.#words[HOLDER] === this.#threads.id) return false
     const claim = this.#claim()
     this.#writeIsWaiting = isTaken && batch.mayTouch((key) => contains(claim, key))
     if (this.#writeIsWaiting) this.#wait(this.#writePlace)
-    else this.#words[this.#writePlace + TICKET] = 0
+    else if (Atomics.exchange(this.#words, this.#writePlace + TICKET, 0) !== 0) this.#progress.announce()
     return this.#writeIsWaiting
   }
 
   #tryTake(turn: Turn): boolean {
-    const { sequencer, arenas, threads } = this.#peer
     const words = this.#words
     this.#wait(this.#transactionPlace)
     if (this.#isTaken() || this.#anyoneIsAhead(words[this.#transactionPlace + TICKET])) return false
-    sequencer.awaitVisible(arenas.active.nextSequence - 1, true)
+    this.#order.awaitEarlier()
     this.#setClaim(turn.claim)
     words[this.#transactionPlace + TICKET] = 0
-    words[LEASE_END_MS] = sharedClockMs() + turn.leaseMs
-    Atomics.store(words, HOLDER, threads.id)
+    this.#startLease(turn)
+    Atomics.store(words, HOLDER, this.#threads.id)
     this.#ours = turn
     return true
+  }
+
+  #startLease(turn: Turn): void {
+    this.#words[LEASE_END_MS] = sharedClockMs() + turn.leaseMs
   }
 
   #isTaken(): boolean {
     const words = this.#words
     const hasTime = ((words[LEASE_END_MS] - sharedClockMs()) | 0) > 0
-    if (hasTime && this.#peer.threads.isAlive(Atomics.load(words, HOLDER))) return true
+    if (hasTime && this.#threads.isAlive(Atomics.load(words, HOLDER))) return true
     Atomics.store(words, HOLDER, 0)
     return false
   }

@@ -5,14 +5,13 @@
 // writes nothing, it is the snapshot.
 import { SkipstoneError } from '../../base/errors.js'
 import { EVERY_KEY, hull, isWithin, type KeyRange } from '../../base/keys/key-range.js'
-import { paced, pause } from '../../base/threads/event-loop.js'
+import { paced } from '../../base/threads/event-loop.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { Batch } from '../../wal/batch.js'
 import type { Reader } from '../read/reader.js'
 import type { Snapshot } from '../read/snapshots.js'
 import type { Turn, Turns } from '../shared/turns.js'
-import type { Writer } from '../write/back-pressure.js'
-import { Outcome } from '../write/commit-pipeline.js'
+import type { BackPressure } from '../write/back-pressure.js'
 import type { WriteQueue } from '../write/write-queue.js'
 import { ReadSet } from './read-set.js'
 
@@ -62,13 +61,13 @@ class Losses {
 
 export class Transactor {
   readonly #reader: Reader
-  readonly #writer: Writer
+  readonly #backPressure: BackPressure
   readonly #writes: WriteQueue
   readonly #turns: Turns
 
-  constructor(reader: Reader, writer: Writer, writes: WriteQueue, turns: Turns) {
+  constructor(reader: Reader, backPressure: BackPressure, writes: WriteQueue, turns: Turns) {
     this.#reader = reader
-    this.#writer = writer
+    this.#backPressure = backPressure
     this.#writes = writes
     this.#turns = turns
   }
@@ -81,11 +80,25 @@ export class Transactor {
       await paced(undefined, RUN_WEIGHT)
       const batch = new Batch()
       const turn = losses.turnFor(batch)
-      if (turn !== undefined) await this.#turns.take(turn)
+      if (turn !== undefined) await this.#take(turn)
       const committed = await this.#runOnce(body, batch, turn, losses)
       if (committed === undefined) continue
       if (sync) await this.#writes.write(this.#writes.newBatch(), true)
       return committed.result
+    }
+  }
+
+  /** A batch that was let through before the turn may still be on its way to a table. The lease starts after it. */
+  async #take(turn: Turn): Promise<void> {
+    await this.#turns.take(turn)
+    try {
+      while (!this.#backPressure.isEveryWriteVisible()) {
+        await this.#backPressure.wait()
+        this.#turns.renew(turn)
+      }
+    } catch (error) {
+      this.#turns.end(turn)
+      throw error
     }
   }
 
@@ -118,14 +131,14 @@ export class Transactor {
   async #commit(batch: Batch, reads: ReadSet, turn: Turn | undefined): Promise<boolean> {
     if (batch.count === 0) return true
     let isValid = false
-    const precondition = (): boolean => {
+    const holds = (): boolean => {
       isValid = this.#reader.withView(undefined, (view, sequence) => reads.isUnchanged(view, sequence))
       return isValid
     }
-    const mustWait = (): boolean => this.#writer.attempt(batch, precondition) === Outcome.Stalled
+    const mustWait = (): boolean => !this.#backPressure.tryWrite(batch, { holds })
     // The holder of the turn goes past the queue, which may be waiting for it.
-    if (turn !== undefined) while (mustWait()) await pause(this.#writer.waitMs)
-    else if (!this.#writes.isEmpty || mustWait()) await this.#writes.write(batch, false, { precondition })
+    if (turn !== undefined) while (mustWait()) await this.#backPressure.wait()
+    else if (!this.#writes.isEmpty || mustWait()) await this.#writes.write(batch, false, { holds })
     return isValid
   }
 }

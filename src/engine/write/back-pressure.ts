@@ -1,66 +1,87 @@
 import { KIB } from '../../base/limits.js'
-import { sleepSync } from '../../base/threads/shared-memory.js'
 import type { Batch } from '../../wal/batch.js'
-import type { Peer } from '../assembly.js'
 import type { Scheduler } from '../maintenance/scheduler.js'
-import { Total, Word, WriteBlock } from '../shared/control.js'
-import { LOOK_AGAIN_MS } from '../shared/turns.js'
-import { Committer, Outcome, type Precondition } from './commit-pipeline.js'
+import { type Control, Total, Word, WriteBlock } from '../shared/control.js'
+import { DEATH_CHECK_MS } from '../shared/progress.js'
+import { type CommitPipeline, type Condition, Outcome } from './commit-pipeline.js'
 
-/** Commits with back-pressure. An attempt never waits: it says how long its caller should, blocking or not. */
-export class Writer {
-  /** After `Outcome.Stalled`: how long to wait before the next attempt. */
-  waitMs = 0
-  readonly #peer: Peer
+/** A timer can run this late. A writer that has paused too long for its debt is let off as much of the next. */
+const MOST_CREDIT_MS = 16
+
+/** Holds writes back to the pace of maintenance. An attempt never waits: its caller does, blocking or not. */
+export class BackPressure {
+  readonly #control: Control
+  readonly #pipeline: CommitPipeline
   readonly #scheduler: Scheduler
-  readonly #committer: Committer
+  /** After a failed attempt: the progress that it had seen, and the longest to wait for more. */
+  #seenProgress = 0
+  #waitMs = 0
   /** Delay that is owed, but too short to be worth a timer yet. */
   #owedMs = 0
   #notBeforeMs = 0
   #stalledSinceMs = 0
 
-  constructor(peer: Peer, scheduler: Scheduler) {
-    this.#peer = peer
+  constructor(control: Control, pipeline: CommitPipeline, scheduler: Scheduler) {
+    this.#control = control
+    this.#pipeline = pipeline
     this.#scheduler = scheduler
-    this.#committer = new Committer(peer, () => scheduler.request())
   }
 
   get lastSequence(): number {
-    return this.#committer.lastSequence
+    return this.#pipeline.lastSequence
   }
 
-  /** Throws if the log cannot be written, or if the maintenance that the batch is waiting for fails. */
-  attempt(batch: Batch, precondition?: Precondition): Outcome {
-    const outcome = this.#isHeldBack() ? Outcome.Stalled : this.#commit(batch, precondition)
-    if (outcome === Outcome.Deferred) {
-      this.waitMs = LOOK_AGAIN_MS
-      return Outcome.Stalled
-    }
+  /**
+   * False if the write has to wait, and be tried again. Throws if the log cannot be written, or if the maintenance
+   * that the batch is waiting for fails.
+   */
+  tryWrite(batch: Batch, condition?: Condition): boolean {
+    if (batch.count === 0 && condition === undefined) return true
+    // A stale count only costs one more attempt.
+    this.#seenProgress = this.#control.words[Word.Progress]
+    const outcome = this.#isHeldBack() ? Outcome.Stalled : this.#commit(batch, condition)
     if (outcome === Outcome.Stalled) this.#stall()
+    else if (outcome === Outcome.Deferred) this.#waitMs = DEATH_CHECK_MS
     else if (this.#stalledSinceMs !== 0) this.#endStall()
+    return outcome !== Outcome.Stalled && outcome !== Outcome.Deferred
+  }
+
+  /** False, as from `tryWrite`, while a batch that has been let through is still on its way to a table. */
+  isEveryWriteVisible(): boolean {
+    this.#seenProgress = this.#control.progress.count
+    if ((this.#control.load(Word.WriteBlocks) & WriteBlock.Ingest) === 0) return true
+    this.#askForMaintenance()
+    return false
+  }
+
+  /** Waits until a failed attempt is worth making again. */
+  wait(): Promise<void> {
+    return this.#control.progress.wait(this.#seenProgress, this.#waitMs)
+  }
+
+  waitSync(): void {
+    this.#pipeline.giveWay()
+    this.#control.progress.waitSync(this.#seenProgress, this.#waitMs)
+  }
+
+  #commit(batch: Batch, condition: Condition | undefined): Outcome {
+    const outcome = this.#pipeline.tryCommit(batch, condition)
+    if (outcome === Outcome.TooLarge) return this.#ingest(batch, condition)
+    if (outcome === Outcome.Rotated) this.#scheduler.request()
+    else if (outcome !== Outcome.Committed) return outcome
+    if (batch.removalCount > 0) this.#scheduler.noteRemovals()
+    const delay = this.#control.words[Word.WriteDelay]
+    if (delay !== 0) this.#owe(((batch.sizeBytes / KIB) * delay) / 1e6)
     return outcome
   }
 
-  /** Waits as told after `Outcome.Stalled`, without turning the event loop. */
-  waitSync(): void {
-    this.#peer.turns.giveWay()
-    sleepSync(this.waitMs)
-  }
-
-  #commit(batch: Batch, precondition: Precondition | undefined): Outcome {
-    const committer = this.#committer
-    if (batch.count === 0) return Outcome.Committed
-    if (!committer.fits(batch)) {
-      if (this.#peer.sequencer.withLock(() => this.#peer.turns.holdsBack(batch))) return Outcome.Deferred
-      if ((this.#peer.control.load(Word.WriteBlocks) & WriteBlock.Level0) !== 0) return Outcome.Stalled
-      const holds = precondition === undefined ? undefined : () => committer.holds(precondition)
-      return this.#scheduler.ingest(batch, holds) ? Outcome.Committed : Outcome.Refused
-    }
-    const outcome = committer.tryCommit(batch, precondition)
-    if (outcome !== Outcome.Committed) return outcome
-    if (batch.removalCount > 0) this.#scheduler.noteRemovals()
-    const delay = this.#peer.control.words[Word.WriteDelay]
-    if (delay !== 0) this.#owe(((batch.sizeBytes / KIB) * delay) / 1e6)
+  #ingest(batch: Batch, condition: Condition | undefined): Outcome {
+    if ((this.#control.load(Word.WriteBlocks) & WriteBlock.Level0) !== 0) return Outcome.Stalled
+    let outcome = Outcome.Committed
+    this.#scheduler.ingest(batch, () => {
+      outcome = this.#pipeline.objectionTo(batch, condition) ?? Outcome.Committed
+      return outcome === Outcome.Committed
+    })
     return outcome
   }
 
@@ -73,7 +94,9 @@ export class Writer {
 
   #isHeldBack(): boolean {
     if (this.#notBeforeMs === 0) return false
-    if (this.#peer.control.words[Word.WriteDelay] !== 0 && performance.now() < this.#notBeforeMs) return true
+    const lateMs = performance.now() - this.#notBeforeMs
+    if (this.#control.words[Word.WriteDelay] !== 0 && lateMs < 0) return true
+    this.#owedMs = -Math.min(Math.max(lateMs, 0), MOST_CREDIT_MS)
     this.#notBeforeMs = 0
     return false
   }
@@ -81,16 +104,21 @@ export class Writer {
   #stall(): void {
     if (this.#stalledSinceMs === 0) this.#stalledSinceMs = performance.now()
     try {
-      this.#scheduler.request()
-      this.waitMs = this.#scheduler.assist()
+      this.#askForMaintenance()
     } catch (error) {
       this.#endStall()
       throw error
     }
+    if (this.#notBeforeMs !== 0) this.#waitMs = Math.min(this.#waitMs, 1)
+  }
+
+  #askForMaintenance(): void {
+    this.#scheduler.request()
+    this.#waitMs = this.#scheduler.assist()
   }
 
   #endStall(): void {
-    const { totals } = this.#peer.control
+    const { totals } = this.#control
     totals[Total.Stalls]++
     totals[Total.StallMs] += performance.now() - this.#stalledSinceMs
     this.#stalledSinceMs = 0

@@ -1,12 +1,10 @@
 // Makes committed writes durable. Writers that ask while a sync is in flight share the next one, and a thread
 // whose writes another thread's sync has covered does none.
-import { SkipstoneError } from '../../base/errors.js'
 import type { Arena } from '../../memtable/arena.js'
-import { Batch } from '../../wal/batch.js'
 import type { LogWriter } from '../../wal/log-writer.js'
-import type { Peer } from '../assembly.js'
 import type { SharedViews } from '../read/shared-views.js'
-import { Text, Total } from '../shared/control.js'
+import type { CommitOrder } from '../shared/commit-order.js'
+import type { Logs } from '../shared/logs.js'
 
 interface Plan {
   /** Every write up to this one is durable once the logs are synced. */
@@ -14,23 +12,20 @@ interface Plan {
   readonly logs: readonly { arena: Arena; writer: LogWriter }[]
 }
 
-/** A thread that has synced this often will do so again, and it pays to prepare the log for that. */
-const SYNCS_BEFORE_ZEROING = TESTING ? 3 : 16
-
 const ignore = (): void => {}
 
 export class LogSyncer {
-  readonly #peer: Peer
+  readonly #logs: Logs
+  readonly #order: CommitOrder
   readonly #views: SharedViews
   readonly #onFailure: () => void
-  readonly #marker = new Batch()
   #running: Promise<void> | undefined
   #queued: Promise<void> | undefined
   #wantedSequence = 0
-  #syncCount = 0
 
-  constructor(peer: Peer, views: SharedViews, onFailure: () => void) {
-    this.#peer = peer
+  constructor(logs: Logs, order: CommitOrder, views: SharedViews, onFailure: () => void) {
+    this.#logs = logs
+    this.#order = order
     this.#views = views
     this.#onFailure = onFailure
   }
@@ -85,10 +80,10 @@ export class LogSyncer {
   }
 
   #plan(wantedSequence: number): Plan {
-    const { control, logs } = this.#peer
+    const logs = this.#logs
     const view = this.#views.pin()
     try {
-      const durable = Math.max(control.totals[Total.SyncedSequence], view.version.manifest.lastSequence)
+      const durable = Math.max(logs.syncedSequence, view.version.manifest.lastSequence)
       const needsSync = (arena: Arena): boolean => wantedSequence > durable && arena.nextSequence - 1 > durable
       const arenas = view.memtables
         .map((memtable) => memtable.arena)
@@ -104,37 +99,21 @@ export class LogSyncer {
     }
   }
 
-  /** After one sync of a log has failed, the success of another proves nothing. */
   #refuseFailedLogs(plan: Plan): void {
-    for (const { arena, writer } of plan.logs) {
-      if (!arena.logFailed || arena.logNumber !== writer.number) continue
-      const reason = this.#peer.control.text(Text.Failure).toString()
-      throw new SkipstoneError('LEVEL_IO_ERROR', `The write may not be durable, as ${writer.path} failed: ${reason}`)
-    }
+    for (const { arena, writer } of plan.logs) this.#logs.refuseIfFailed(arena, writer)
   }
 
   #complete(plan: Plan): void {
     if (plan.logs.length === 0) return
-    const { sequencer, control, arenas, logs } = this.#peer
-    sequencer.withLock(() => {
+    this.#order.withLock(() => {
       this.#refuseFailedLogs(plan)
-      if (plan.sequence <= control.totals[Total.SyncedSequence]) return
-      control.totals[Total.SyncedSequence] = plan.sequence
-      try {
-        const { active } = arenas
-        if (active.logFailed) return
-        // Without a record that says so, damage to the last synced write would pass for a torn tail.
-        logs.append(active, this.#marker)
-        if (++this.#syncCount >= SYNCS_BEFORE_ZEROING) logs.zeroAhead(active)
-      } catch {
-        // The writes are durable all the same.
-      }
+      this.#logs.noteSynced(plan.sequence)
     })
   }
 
   #fail(arena: Arena, writer: LogWriter, error: unknown): never {
-    this.#peer.sequencer.withLock(() => {
-      if (arena.logNumber === writer.number) this.#peer.logs.markFailed(arena, error)
+    this.#order.withLock(() => {
+      if (arena.logNumber === writer.number) this.#logs.markFailed(arena, error)
     })
     this.#onFailure()
     throw error

@@ -3,8 +3,8 @@
 import { KIB } from '../../base/limits.js'
 import { later, turnIsOver } from '../../base/threads/event-loop.js'
 import { Batch } from '../../wal/batch.js'
-import type { Writer } from './back-pressure.js'
-import { Outcome, type Precondition } from './commit-pipeline.js'
+import type { BackPressure } from './back-pressure.js'
+import type { Condition } from './commit-pipeline.js'
 import type { LogSyncer } from './log-syncer.js'
 
 /** A group stops growing here, which bounds the time for which it holds the event loop. */
@@ -12,28 +12,19 @@ const GROUP_BYTES = 128 * KIB
 const SPARE_BATCHES = 4
 const resolved = Promise.resolve()
 
-/** For writes that depend on what the store holds when their turn comes. */
-export interface WriteHooks {
-  /** Fills the batch, once every earlier write of this thread is in. */
-  readonly prepare?: (batch: Batch) => void
-  /** If it returns false, nothing is written, and the write resolves all the same. */
-  readonly precondition?: Precondition
-}
-
 class Group {
   readonly batch: Batch
-  readonly hooks: WriteHooks | undefined
+  readonly condition: Condition | undefined
   readonly committed: Promise<void>
   /** For those in the group that asked for a sync. */
   durable: Promise<void> | undefined = undefined
-  isPrepared = false
   next: Group | undefined = undefined
   resolve!: () => void
   reject!: (error: unknown) => void
 
-  constructor(batch: Batch, hooks: WriteHooks | undefined) {
+  constructor(batch: Batch, condition: Condition | undefined) {
     this.batch = batch
-    this.hooks = hooks
+    this.condition = condition
     this.committed = new Promise((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject
@@ -42,7 +33,7 @@ class Group {
 }
 
 export class WriteQueue {
-  readonly #writer: Writer
+  readonly #backPressure: BackPressure
   readonly #syncer: LogSyncer
   readonly #poll: () => void
   readonly #groupBytes: number
@@ -52,8 +43,8 @@ export class WriteQueue {
   #isPumping = false
 
   /** `poll` is called before each blocking write, for a thread that never turns its event loop. */
-  constructor(writer: Writer, syncer: LogSyncer, writeBufferSize: number, poll: () => void) {
-    this.#writer = writer
+  constructor(backPressure: BackPressure, syncer: LogSyncer, writeBufferSize: number, poll: () => void) {
+    this.#backPressure = backPressure
     this.#syncer = syncer
     this.#poll = poll
     this.#groupBytes = Math.min(GROUP_BYTES, writeBufferSize / 4)
@@ -68,8 +59,8 @@ export class WriteQueue {
     return this.#spareBatches.pop() ?? new Batch()
   }
 
-  write(batch: Batch, sync: boolean, hooks?: WriteHooks): Promise<void> {
-    const group = this.#enqueue(batch, hooks)
+  write(batch: Batch, sync: boolean, condition?: Condition): Promise<void> {
+    const group = this.#enqueue(batch, condition)
     if (!this.#isPumping) {
       this.#isPumping = true
       resolved.then(this.#pump)
@@ -82,11 +73,11 @@ export class WriteQueue {
   writeSync(batch: Batch, sync: boolean): void {
     this.#poll()
     while (this.#first !== undefined) {
-      if (!this.#tryFirst(this.#first)) this.#writer.waitSync()
+      if (!this.#tryFirst(this.#first)) this.#backPressure.waitSync()
     }
-    while (this.#writer.attempt(batch) === Outcome.Stalled) this.#writer.waitSync()
+    while (!this.#backPressure.tryWrite(batch)) this.#backPressure.waitSync()
     this.#recycle(batch)
-    if (sync) this.#syncer.syncNow(this.#writer.lastSequence)
+    if (sync) this.#syncer.syncNow(this.#backPressure.lastSequence)
   }
 
   /** Resolves when every write issued so far has been committed or has failed. */
@@ -94,22 +85,28 @@ export class WriteQueue {
     await (this.#last?.committed ?? resolved).catch(() => {})
   }
 
-  #enqueue(batch: Batch, hooks: WriteHooks | undefined): Group {
+  /** As `settled`, and no sync is in flight either. */
+  async idle(): Promise<void> {
+    await this.settled()
+    await this.#syncer.idle()
+  }
+
+  #enqueue(batch: Batch, condition: Condition | undefined): Group {
     const last = this.#last
-    const canJoin = last !== undefined && last.hooks === undefined && hooks === undefined
+    const canJoin = last !== undefined && last.condition === undefined && condition === undefined
     if (canJoin && last.batch.sizeBytes + batch.sizeBytes <= this.#groupBytes) {
       last.batch.append(batch)
       this.#recycle(batch)
       return last
     }
-    const group = new Group(batch, hooks)
+    const group = new Group(batch, condition)
     if (last === undefined) this.#first = group
     else last.next = group
     this.#last = group
     return group
   }
 
-  readonly #sync = (): Promise<void> => this.#syncer.sync(this.#writer.lastSequence)
+  readonly #sync = (): Promise<void> => this.#syncer.sync(this.#backPressure.lastSequence)
 
   readonly #pump = (): void => {
     if (this.#first !== undefined && turnIsOver(this.#first.batch.count + (this.#first.batch.sizeBytes >> 10))) {
@@ -118,7 +115,7 @@ export class WriteQueue {
   }
 
   readonly #pumpNow = (): void => {
-    if (this.#first !== undefined && !this.#tryFirst(this.#first)) later(this.#pumpNow, this.#writer.waitMs)
+    if (this.#first !== undefined && !this.#tryFirst(this.#first)) void this.#backPressure.wait().then(this.#pumpNow)
     else if (this.#first !== undefined) resolved.then(this.#pump)
     else this.#isPumping = false
   }
@@ -126,9 +123,7 @@ export class WriteQueue {
   /** False if the group has to wait. Otherwise it has been settled, and has left the queue. */
   #tryFirst(group: Group): boolean {
     try {
-      if (!group.isPrepared) group.hooks?.prepare?.(group.batch)
-      group.isPrepared = true
-      if (this.#writer.attempt(group.batch, group.hooks?.precondition) === Outcome.Stalled) return false
+      if (!this.#backPressure.tryWrite(group.batch, group.condition)) return false
       group.resolve()
     } catch (error) {
       group.reject(error)

@@ -1,0 +1,48 @@
+// Frees what edits leave behind, the flushed arena and the obsolete files, once no thread has an older view pinned.
+// Needs the maintenance lock.
+import type { Arenas } from '../shared/arenas.js'
+import { type Control, Word } from '../shared/control.js'
+import type { PublishedVersion } from '../shared/published-version.js'
+import type { ThreadTable } from '../shared/thread-table.js'
+import { sweep } from '../versions/edit.js'
+
+export class Reclaimer {
+  readonly #control: Control
+  readonly #threads: ThreadTable
+  readonly #arenas: Arenas
+  readonly #published: PublishedVersion
+
+  constructor(control: Control, threads: ThreadTable, arenas: Arenas, published: PublishedVersion) {
+    this.#control = control
+    this.#threads = threads
+    this.#arenas = arenas
+    this.#published = published
+  }
+
+  /** False while something may still be read that the published manifest has left behind. */
+  reclaimArena(): boolean {
+    const generation = this.#control.load(Word.CleanUpAfter)
+    if (generation === 0) return true
+    if (this.#control.load(Word.ManifestInDoubt) !== 0) return false
+    for (let attempt = 0; this.#threads.isPinnedBefore(generation); attempt++) {
+      // A read that lasts this long may last much longer, and there is other work to do.
+      if (this.#threads.departures.wait(attempt)) return false
+    }
+    this.#arenas.recycleIfFlushed(this.#published.current().manifest)
+    return true
+  }
+
+  /** As `reclaimArena`, and then deletes files. Only the job owner knows which tables are unfinished. */
+  reclaimAll(unfinishedTables: readonly number[]): boolean {
+    if (this.#control.load(Word.CleanUpAfter) === 0) return true
+    if (!this.reclaimArena() || this.#threads.filesAreHeld) return false
+    sweep(this.#published.directory, this.#published.current().manifest, unfinishedTables)
+    this.#control.store(Word.CleanUpAfter, 0)
+    return true
+  }
+
+  /** Whether the files that edits have left behind are gone, or cannot go until a checkpoint is done. */
+  get isUpToDate(): boolean {
+    return this.#control.load(Word.CleanUpAfter) === 0 || this.#threads.filesAreHeld
+  }
+}
