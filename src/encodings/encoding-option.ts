@@ -1,6 +1,6 @@
 import { describe, invalidArgument, SkipstoneError } from '../base/errors.js'
-import { type Encoding, levelEncoding } from './codec.js'
 import { withOwnEncodings } from './encodings.js'
+import { type Encoding, levelEncoding } from './level-encodings.js'
 
 export function resolveEncoding(optionName: string, option: unknown): Encoding {
   try {

@@ -1,35 +1,25 @@
 // The encodings that we add to level-transcoder's. What they write is part of the stored format.
-import type { Buffer } from 'node:buffer'
-import { Packr } from 'msgpackr'
+import type { InPlaceFormat } from '../base/keys/entry.js'
+import { BINARY_FORMAT } from './binary.js'
+import { type Encoding, GUARDED_ENCODINGS, levelEncoding } from './level-encodings.js'
+import { decodeMsgpack, decodeMsgpackInPlace, encodeMsgpack } from './msgpack/msgpack.js'
 import { decodeOrdered, encodeOrdered } from './ordered.js'
 
-interface NamedEncoding {
-  readonly name: string
-  readonly format: 'buffer'
-  encode(data: unknown): Buffer
-  decode(bytes: Buffer): unknown
-}
+const inPlace: InPlaceFormat = { decode: decodeMsgpackInPlace }
+const msgpack = levelEncoding({ name: 'msgpack', format: BINARY_FORMAT, encode: encodeMsgpack, decode: decodeMsgpack })
+const ordered = levelEncoding({ name: 'ordered', format: BINARY_FORMAT, encode: encodeOrdered, decode: decodeOrdered })
 
-// `structuredClone` keeps Map, Set and typed arrays. No structures are shared, so each value stands alone.
-const packr = new Packr({ structuredClone: true, copyBuffers: true })
+export const OWN_ENCODINGS: readonly Encoding[] = [Object.assign(msgpack, { inPlace }), ordered, ...GUARDED_ENCODINGS]
 
-const msgpack: NamedEncoding = {
-  name: 'msgpack',
-  format: 'buffer',
-  encode: (data) => packr.pack(data),
-  decode: (bytes) => packr.unpack(bytes),
-}
-
-const ordered: NamedEncoding = {
-  name: 'ordered',
-  format: 'buffer',
-  encode: encodeOrdered,
-  decode: decodeOrdered,
-}
-
-export const OWN_ENCODINGS: readonly NamedEncoding[] = [msgpack, ordered]
+/** Left alone, an alias would put level's own encoding back under the common name. No option at all means text. */
+const ALIASES = new Map<unknown, string>([
+  [undefined, 'utf8'],
+  ['utf-8', 'utf8'],
+  ['binary', 'buffer'],
+])
 
 /** Ours for one of our names, and anything else as it is. */
 export function withOwnEncodings<Option>(option: Option): Option {
-  return (OWN_ENCODINGS.find((encoding) => encoding.name === option) as Option | undefined) ?? option
+  const name = ALIASES.get(option) ?? option
+  return (OWN_ENCODINGS.find((encoding) => encoding.name === name) as Option | undefined) ?? option
 }

@@ -9,9 +9,10 @@
 //
 // The order is that of the ordered-binary package, which we do not use: it gives some different keys the same
 // bytes, cannot write one over 8 KiB, and calls `eval` as it loads, which a renderer may forbid.
-import { Buffer } from 'node:buffer'
-import { ByteBuffer } from '../base/bytes/byte-buffer.js'
 import { describe, SkipstoneError } from '../base/errors.js'
+import { allocate, copyInto, isDetached, ownCopy, sourceOf, typedArrayName } from './binary.js'
+import { ByteWriter } from './byte-writer.js'
+import { readUtf8 } from './text-reader.js'
 
 const END = 0x00
 const ESCAPE = 0x01
@@ -21,29 +22,29 @@ const NUMBER_BYTES = 8
 const SIGN = 0x80
 const LONE_SURROGATE = /\p{Surrogate}/u
 
-const output = new ByteBuffer()
-const double = Buffer.alloc(NUMBER_BYTES)
+const output = new ByteWriter()
+const double = sourceOf(new Uint8Array(NUMBER_BYTES))
 
-export function encodeOrdered(key: unknown): Buffer {
-  output.reset()
-  if (!Array.isArray(key)) appendElement(key)
+export function encodeOrdered(key: unknown): Uint8Array {
+  // The elements are taken first, since a getter among them could encode another key.
+  const elements: unknown[] | undefined = Array.isArray(key) ? Array.from(key) : undefined
+  output.discard()
+  if (elements === undefined) appendElement(key)
   else {
-    for (const element of key) {
+    for (const element of elements) {
       appendElement(element)
-      appendByte(END)
+      output.byte(END)
     }
   }
-  return Buffer.from(output.subarray())
+  return output.finish()
 }
 
 function appendElement(element: unknown): void {
-  if (typeof element === 'string') {
-    if (LONE_SURROGATE.test(element)) throw notOrdered('a string with half of a surrogate pair')
-    appendEscaped(Tag.string, Buffer.from(element))
-  } else if (typeof element === 'number' && !Number.isNaN(element)) appendNumber(element)
-  else if (typeof element === 'boolean') appendByte(element ? Tag.true : Tag.false)
-  else if (element === null) appendByte(Tag.null)
-  else if (element instanceof Uint8Array) appendEscaped(Tag.bytes, element)
+  if (typeof element === 'string') appendString(element)
+  else if (typeof element === 'number' && !Number.isNaN(element)) appendNumber(element)
+  else if (typeof element === 'boolean') output.byte(element ? Tag.true : Tag.false)
+  else if (element === null) output.byte(Tag.null)
+  else if (typedArrayName(element) === 'Uint8Array') appendBytes(element as Uint8Array)
   else if (Array.isArray(element)) throw notOrdered('a tuple within a tuple')
   else throw notOrdered(typeof element === 'bigint' ? 'a BigInt' : describe(element))
 }
@@ -53,36 +54,55 @@ function notOrdered(what: string): SkipstoneError {
   return new SkipstoneError('LEVEL_INVALID_KEY', `An ordered key cannot hold ${what}. It takes ${choices}`)
 }
 
-function appendByte(byte: number): void {
-  output.reserve(1)
-  output.bytes[output.length++] = byte
-}
-
 function appendNumber(number: number): void {
   // As in a Map, -0 is the key 0.
-  double.writeDoubleBE(number === 0 ? 0 : number)
-  flip(double, number < 0)
-  appendByte(Tag.number)
-  output.appendArray(double)
+  double.view.setFloat64(0, number === 0 ? 0 : number)
+  flip(double.bytes, number < 0)
+  output.byte(Tag.number)
+  output.append(double.bytes)
 }
 
-function flip(bytes: Buffer, isNegative: boolean): void {
+function flip(bytes: Uint8Array, isNegative: boolean): void {
   if (!isNegative) bytes[0] ^= SIGN
   else for (let at = 0; at < NUMBER_BYTES; at++) bytes[at] ^= 0xff
 }
 
-function appendEscaped(tag: number, source: Uint8Array): void {
-  appendByte(tag)
-  output.reserve(2 * source.length)
-  const { bytes } = output
-  for (let at = 0; at < source.length; at++) {
-    const byte = source[at]
-    if (byte <= ESCAPE) bytes[output.length++] = ESCAPE
-    bytes[output.length++] = byte <= ESCAPE ? byte + 1 : byte
+function appendString(text: string): void {
+  if (LONE_SURROGATE.test(text)) throw notOrdered('a string with half of a surrogate pair')
+  output.byte(Tag.string)
+  output.reserve(3 * text.length)
+  const start = output.at
+  output.at = output.textAt(start, text)
+  escapeLast(output.at - start)
+}
+
+function appendBytes(bytes: Uint8Array): void {
+  if (isDetached(bytes)) throw notOrdered('a detached buffer')
+  output.byte(Tag.bytes)
+  output.append(bytes)
+  escapeLast(bytes.length)
+}
+
+/** In place, from the end backwards. */
+function escapeLast(sizeBytes: number): void {
+  let shift = countToEscape(output.bytes, output.at - sizeBytes, output.at)
+  output.reserve(shift)
+  const { bytes, at: end } = output
+  output.at += shift
+  for (let at = end - 1; shift > 0; at--) {
+    const byte = bytes[at]
+    bytes[at + shift] = byte <= ESCAPE ? byte + 1 : byte
+    if (byte <= ESCAPE) bytes[at + --shift] = ESCAPE
   }
 }
 
-export function decodeOrdered(bytes: Buffer): unknown {
+function countToEscape(bytes: Uint8Array, start: number, end: number): number {
+  let count = 0
+  for (let at = start; at < end; at++) if (bytes[at] <= ESCAPE) count++
+  return count
+}
+
+export function decodeOrdered(bytes: Uint8Array): unknown {
   const elements: unknown[] = []
   for (let start = 0; start < bytes.length; ) {
     const end = endOfElement(bytes, start)
@@ -95,30 +115,28 @@ export function decodeOrdered(bytes: Buffer): unknown {
   return elements
 }
 
-function endOfElement(bytes: Buffer, start: number): number {
+function endOfElement(bytes: Uint8Array, start: number): number {
   const tag = bytes[start]
   if (tag === Tag.number) return start + 1 + NUMBER_BYTES
-  if (tag !== Tag.string && tag !== Tag.bytes) return start + 1
-  const end = bytes.indexOf(END, start)
-  return end < 0 ? bytes.length : end
+  let end = start + 1
+  if (tag === Tag.string || tag === Tag.bytes) while (end < bytes.length && bytes[end] !== END) end++
+  return end
 }
 
-function decodeElement(bytes: Buffer, start: number, end: number): unknown {
+function decodeElement(bytes: Uint8Array, start: number, end: number): unknown {
   const tag = bytes[start]
-  if (tag === Tag.string) return unescaped(bytes.subarray(start + 1, end)).toString()
-  if (tag === Tag.bytes) return Buffer.from(unescaped(bytes.subarray(start + 1, end)))
+  if (tag === Tag.string || tag === Tag.bytes) {
+    const take = tag === Tag.string ? readUtf8 : ownCopy
+    if (countToEscape(bytes, start + 1, end) === 0) return take(bytes, start + 1, end)
+    const plain = allocate(end - start)
+    let length = 0
+    for (let at = start + 1; at < end; at++) plain[length++] = bytes[at] === ESCAPE ? bytes[++at] - 1 : bytes[at]
+    return take(plain, 0, length)
+  }
   if (tag === Tag.false || tag === Tag.true) return tag === Tag.true
   if (tag === Tag.null) return null
   if (tag !== Tag.number || end > bytes.length) throw new Error(`byte ${start} starts no element`)
-  bytes.copy(double, 0, start + 1, end)
-  flip(double, (double[0] & SIGN) === 0)
-  return double.readDoubleBE()
-}
-
-function unescaped(source: Buffer): Buffer {
-  if (!source.includes(ESCAPE)) return source
-  const bytes = Buffer.allocUnsafe(source.length)
-  let length = 0
-  for (let at = 0; at < source.length; at++) bytes[length++] = source[at] === ESCAPE ? source[++at] - 1 : source[at]
-  return bytes.subarray(0, length)
+  copyInto(double.bytes, bytes, start + 1)
+  flip(double.bytes, (double.bytes[0] & SIGN) === 0)
+  return double.view.getFloat64(0)
 }

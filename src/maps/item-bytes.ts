@@ -1,4 +1,5 @@
-// Between a user's keys or values and their bytes. Encodings go by name, since every thread must find the same one.
+// A map's keys or values on their way into its heap and out: a Codec's results, measured, and staged as slices.
+// Encodings go by name, since every thread must find the same one.
 import { Buffer } from 'node:buffer'
 import { ByteBuffer } from '../base/bytes/byte-buffer.js'
 import { Slice } from '../base/bytes/slice.js'
@@ -6,7 +7,9 @@ import { describe, SkipstoneError, valueTooLong } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
 import { keyTooLong } from '../base/keys/key-range.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../base/limits.js'
-import { Codec, levelEncoding } from '../encodings/codec.js'
+import { allocate, copyInto } from '../encodings/binary.js'
+import { Codec, type Role } from '../encodings/codec.js'
+import { levelEncoding } from '../encodings/level-encodings.js'
 
 const ENCODING_NAMES = ['utf8', 'json', 'buffer', 'view', 'hex', 'base64', 'utf-8', 'binary'] as const
 export type EncodingName = (typeof ENCODING_NAMES)[number]
@@ -15,17 +18,16 @@ const ROLES = {
   key: { maxBytes: MAX_KEY_BYTES, tooLong: keyTooLong },
   value: { maxBytes: MAX_VALUE_BYTES, tooLong: valueTooLong },
 } as const
-type Role = keyof typeof ROLES
 
 const SCRATCH_BYTES = 4096
 
 export class MapCodec<Item> {
   readonly name: string
-  private readonly role: (typeof ROLES)[Role]
-  private readonly codec: Codec<Item>
-  private readonly format: string
-  private readonly scratch = new ByteBuffer(SCRATCH_BYTES)
-  private readonly scratchSlice = new Slice()
+  readonly #role: (typeof ROLES)[Role]
+  readonly #codec: Codec<Item>
+  readonly #format: string
+  readonly #scratch = new ByteBuffer(SCRATCH_BYTES)
+  readonly #scratchSlice = new Slice()
 
   constructor(role: Role, name: EncodingName) {
     if (!ENCODING_NAMES.includes(name)) {
@@ -33,16 +35,16 @@ export class MapCodec<Item> {
       throw new SkipstoneError('LEVEL_ENCODING_NOT_FOUND', message)
     }
     const encoding = levelEncoding(name)
-    this.role = ROLES[role]
-    this.codec = new Codec(encoding, role)
-    this.name = this.codec.name
-    this.format = encoding.format
+    this.#role = ROLES[role]
+    this.#codec = new Codec(encoding, role)
+    this.name = this.#codec.name
+    this.#format = encoding.format
   }
 
   /** May run the user's code, such as a `toJSON`. */
   encode(item: Item): Encoded {
-    const { maxBytes, tooLong } = this.role
-    const encoded = this.codec.encode(item)
+    const { maxBytes, tooLong } = this.#role
+    const encoded = this.#codec.encode(item)
     if (3 * encoded.length > maxBytes && Buffer.byteLength(encoded) > maxBytes)
       throw tooLong(Buffer.byteLength(encoded))
     return encoded
@@ -51,19 +53,18 @@ export class MapCodec<Item> {
   /** A copy of the bytes, good until the next call. */
   slice(encoded: Encoded): Slice {
     if (3 * encoded.length > SCRATCH_BYTES) return Slice.of(bufferOf(encoded))
-    const { scratch } = this
+    const scratch = this.#scratch
     scratch.length = 0
     if (typeof encoded === 'string') scratch.appendText(encoded)
     else scratch.appendArray(encoded)
-    return scratch.asSlice(this.scratchSlice)
+    return scratch.asSlice(this.#scratchSlice)
   }
 
-  /** The result shares no memory with `bytes`. */
+  /** Bytes in the result own their whole ArrayBuffer. */
   decode(bytes: Buffer, start: number, end: number): Item {
-    if (this.format === 'utf8') return this.codec.decode(bytes.toString('utf8', start, end))
-    const copy = this.format === 'view' ? new Uint8Array(end - start) : Buffer.allocUnsafe(end - start)
-    bytes.copy(copy, 0, start, end)
-    return this.codec.decode(copy)
+    if (this.#format === 'utf8') return this.#codec.decode(bytes.toString('utf8', start, end))
+    const copy = this.#format === 'view' ? new Uint8Array(end - start) : allocate(end - start)
+    return this.#codec.decode(copyInto(copy, bytes, start))
   }
 }
 

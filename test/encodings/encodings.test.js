@@ -3,12 +3,10 @@ import { compareKeys } from 'ordered-binary'
 import { describe, expect, test } from 'vitest'
 import { OWN_ENCODINGS } from '../../build/encodings/encodings.js'
 import { SkipstoneLevel } from '../../build/index.js'
-import { MANUAL, openForTest, STRESS } from '../support/stores.js'
 import { temporaryDirectory } from '../support/temporary.js'
+import { openNew, RUNS } from './support.js'
 
 const [msgpack, ordered] = OWN_ENCODINGS
-const RUNS = { seed: 1, numRuns: STRESS ? 200_000 : 1000 }
-const openNew = (options) => openForTest(temporaryDirectory(), { ...MANUAL, ...options })
 
 describe('ordered', () => {
   const numbers = fc.oneof(fc.integer({ min: -2, max: 2 }), fc.double({ noNaN: true })).map((each) => each + 0)

@@ -21,7 +21,16 @@ export const HAS_OLDER = 0x80
 /** A key or value after the user's encoding, and before ours. */
 export type Encoded = string | Uint8Array
 /** How to hand stored bytes back. 'none' is for callers that only ask whether there are any. */
-export type Format = 'utf8' | 'buffer' | 'none'
+export type Format = 'utf8' | 'buffer' | 'none' | InPlaceFormat
+
+/** The format of an encoding that needs no copy of the bytes to work from. */
+export interface InPlaceFormat {
+  /**
+   * The user's value, which travels on as an `Encoded` would, or else undefined, to be given the bytes as 'buffer'.
+   * It never gives bytes itself, throws, or runs the user's code, and is safe on memory that is being overwritten.
+   */
+  decode(source: Bytes, start: number, end: number): unknown
+}
 
 /** Larger blocks are not decoded whole, since one retained substring would keep all of it alive. */
 const SHARED_TEXT_BYTES = 16 * 1024
@@ -51,7 +60,7 @@ export class Entry {
   }
 }
 
-/** Copies stored bytes out, into something that the user may keep and change. */
+/** Copies stored bytes out, into something that the user may keep and change. Bytes own their whole ArrayBuffer. */
 export function decode(
   source: Bytes,
   start: number,
@@ -62,7 +71,9 @@ export function decode(
   if (format === 'utf8')
     return isAscii ? latin1Slice.call(source.bytes, start, end) : utf8Slice.call(source.bytes, start, end)
   if (format === 'none') return undefined
-  const copy = Buffer.allocUnsafe(end - start)
+  const value = format === 'buffer' ? undefined : format.decode(source, start, end)
+  if (value !== undefined) return value as Encoded
+  const copy = Buffer.allocUnsafeSlow(end - start)
   if (end - start > 64) copyNatively(source.bytes, start, end, copy, 0)
   else for (let at = start; at < end; at++) copy[at - start] = source.bytes[at]
   return copy

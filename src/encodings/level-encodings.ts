@@ -1,0 +1,58 @@
+// level-transcoder's encodings, and what each of them can really hold.
+import { Transcoder } from 'level-transcoder'
+import { SkipstoneError } from '../base/errors.js'
+import type { Encoded, InPlaceFormat } from '../base/keys/entry.js'
+import { isBuffer, isDetachedBinary, typedArrayName } from './binary.js'
+
+/** What we use of a level-transcoder encoding. */
+export interface Encoding {
+  readonly name: string
+  readonly commonName: string
+  readonly format: string
+  /** For one of ours that can decode stored bytes without a copy. */
+  readonly inPlace?: InPlaceFormat
+  encode(data: unknown): unknown
+  decode(data: Encoded): unknown
+}
+
+/** Throws unless `option` is an encoding, or the name of one of level's. */
+export function levelEncoding(option: unknown): Encoding {
+  return new Transcoder(['utf8', 'buffer', 'view']).encoding(option as string)
+}
+
+const isTextOrBytes = (data: unknown): boolean => typeof data !== 'object' || typedArrayName(data) === 'Uint8Array'
+const isSpelt = (data: unknown, syntax: RegExp): boolean =>
+  isBuffer(data) || (typeof data === 'string' && syntax.test(data))
+
+/** What each encoding of text or bytes can give back. They take the rest without complaint, and garble it. */
+export const ACCEPTS = new Map<string, (data: unknown) => boolean>([
+  ['utf8', isTextOrBytes],
+  ['buffer', isTextOrBytes],
+  ['view', isTextOrBytes],
+  ['hex', (data) => isSpelt(data, /^[\da-f]*$/i) && (typeof data !== 'string' || data.length % 2 === 0)],
+  ['base64', (data) => isSpelt(data, /^[\w+/-]*={0,2}$/)],
+])
+
+/**
+ * The same encoding, but for a detached buffer, which level's own would store as empty or throw at with no code.
+ * abstract-level encodes before it calls us, so this is the one place to see it.
+ */
+function refusingDetached({ name, format, encode, decode }: Encoding): Encoding {
+  const checked = (data: unknown): unknown => {
+    if (isDetachedBinary(data)) throw new SkipstoneError('LEVEL_INVALID_VALUE', 'A detached buffer cannot be encoded')
+    return encode(data)
+  }
+  return levelEncoding({ name, format, encode: checked, decode })
+}
+
+/** level's encodings of text and bytes, under their own names. */
+export const GUARDED_ENCODINGS: readonly Encoding[] = Array.from(ACCEPTS.keys(), (name) =>
+  refusingDetached(levelEncoding(name)),
+)
+
+const PLAIN_TEXT = [levelEncoding('utf8'), GUARDED_ENCODINGS.find(({ name }) => name === 'utf8')]
+
+/** Whether it leaves a string as it is, both ways. A user's encoding may have taken the name. */
+export function isPlainText(encoding: Encoding): boolean {
+  return PLAIN_TEXT.includes(encoding)
+}
