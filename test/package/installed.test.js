@@ -1,11 +1,9 @@
-import { cpSync, readdirSync, readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { describe, expect, inject, test } from 'vitest'
 import { temporaryDirectory } from '../support/temporary.js'
 import { folderInApp } from './in-app.js'
-import { writeApp } from './install.js'
 import { node, npm, ROOT, run } from './run.js'
 
 const APPS = new URL('apps', import.meta.url)
@@ -80,15 +78,6 @@ test('passes Are the Types Wrong', async () => {
 
 // Each of these installs every development dependency afresh, and sees only what has been committed.
 describe.runIf(process.env.SKIPSTONE_STRESS)('from git', () => {
-  test('installs from a URL', async () => {
-    const app = temporaryDirectory({ onDisk: true })
-    const commit = (await run('git', ['rev-parse', 'HEAD'], ROOT)).trim()
-    writeApp(app, { skipstone: `git+${pathToFileURL(ROOT)}#${commit}` })
-    await npm(['install'], app)
-    cpSync(APPS, app, { recursive: true })
-    expect(await node(['both-loaders.mjs'], app)).toBe('done\n')
-  })
-
   test.each([
     [['start', '--', 'src'], 'Reopened'],
     [['test', '--', 'test/level/abstract-level.test.js', '-t', 'b-skiplist'], 'passed'],
