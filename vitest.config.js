@@ -1,6 +1,7 @@
 import { defineConfig } from 'vitest/config'
 import { canEmulate } from './scripts/platforms/provision.js'
 import { PLATFORMS } from './scripts/platforms/set-up.js'
+import { skipReporter } from './scripts/skip-reporter.js'
 
 const PACKAGE_TESTS = ['test/package/**/*.test.js', 'test/docs/**/*.test.js']
 /** `--mode quick` is for a second runtime. It leaves out the tests that spend their time in a tool, or in a simulation. */
@@ -38,7 +39,6 @@ export default defineConfig(({ mode }) => {
       testTimeout: isLong ? 3_600_000 : 300_000,
     },
   })
-  // The verbose reporter gives the reason for each skip.
   if (mode in PLATFORMS) return { test: { maxWorkers: 2, reporters: 'verbose', projects: [platformProject(mode)] } }
 
   const platforms = Object.keys(PLATFORMS).filter((name) => mode === 'stress' && (canEmulate || PLATFORMS[name].isHost))
@@ -46,6 +46,7 @@ export default defineConfig(({ mode }) => {
     test: {
       globalSetup: 'test/support/global-setup.js',
       maxWorkers: 2,
+      reporters: ['default', skipReporter],
       projects: [
         {
           test: {

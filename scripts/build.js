@@ -6,6 +6,7 @@ import { join, relative, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build, transform } from 'esbuild'
 import { bundle } from './bundle.js'
+import { isCommand } from './is-command.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const common = { absWorkingDir: root, platform: 'node', target: 'node20', logLevel: 'warning' }
@@ -89,6 +90,6 @@ export async function buildPackage() {
   writeDeclarations(root, Object.values(ENTRY_POINTS), 'dist/types')
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
+if (isCommand(import.meta.url)) {
   await (process.argv.includes('--tests') ? buildForTests() : buildPackage())
 }

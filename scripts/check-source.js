@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join, posix, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import ts from 'typescript'
+import { isCommand } from './is-command.js'
 
 /** Top to bottom. Files directly in src/ are entry points, and sit between the command and the rest. */
 const LAYERS = [
@@ -108,7 +109,7 @@ function* privateModifiers(sources) {
 
 export const CHECKS = { layers, circles, private: privateModifiers }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
+if (isCommand(import.meta.url)) {
   const sources = readSources(fileURLToPath(new URL('../src', import.meta.url)))
   const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS)
   const problems = names.flatMap((name) => [...CHECKS[name](sources)])

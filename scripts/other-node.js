@@ -4,6 +4,7 @@ import { execSync } from 'node:child_process'
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { isCommand } from './is-command.js'
 
 export function otherNode(majorVersion) {
   if (!/^\d+$/.test(majorVersion)) throw new Error(`Expected a major version of Node, such as 24, not ${majorVersion}`)
@@ -21,4 +22,4 @@ export function otherNode(majorVersion) {
   return binary
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) console.log(otherNode(process.argv[2]))
+if (isCommand(import.meta.url)) console.log(otherNode(process.argv[2]))

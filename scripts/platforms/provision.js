@@ -62,8 +62,8 @@ export async function npmPackage(name, version) {
   const folder = await cached(`${name}-${version}`, async (cwd) => {
     writeFileSync(join(cwd, 'package.json'), JSON.stringify({ dependencies: { [name]: version } }))
     // `--force` takes a package for another platform. On Windows npm is a batch file, which only a shell starts.
-    const args = ['install', '--prefix=.', '--force', '--ignore-scripts', '--prefer-offline', '--no-audit', '--no-fund']
-    await execute('npm', args, { cwd, shell: process.platform === 'win32' })
+    const command = 'npm install --prefix=. --force --ignore-scripts --prefer-offline --no-audit --no-fund'
+    await execute(command, [], { cwd, shell: true })
   })
   return join(folder, 'node_modules', name)
 }

@@ -1,6 +1,7 @@
 // Installs what the tests of other platforms need. They do so themselves; as a command, this does it ahead of time,
 // and needs no node_modules: node scripts/platforms/set-up.js [further Debian packages]
-import { fileURLToPath } from 'node:url'
+
+import { isCommand } from '../is-command.js'
 import { arm } from './arm.js'
 import { installDebianPackages } from './provision.js'
 import { windows } from './windows.js'
@@ -17,4 +18,4 @@ export async function setUp(platforms, furtherPackages = []) {
   return nodes
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) await setUp(Object.values(PLATFORMS), process.argv.slice(2))
+if (isCommand(import.meta.url)) await setUp(Object.values(PLATFORMS), process.argv.slice(2))

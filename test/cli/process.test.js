@@ -9,13 +9,13 @@ import { pipeline } from 'node:stream/promises'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
+import { testNeeding, testOnUnix } from '../support/needs.js'
 import { temporaryDirectory } from '../support/temporary.js'
 import { entriesOf, newPath, numbered, skipstone, storeWith } from './support.js'
 
 const STRESS = Boolean(process.env.SKIPSTONE_STRESS)
 const TEXT = { valueEncoding: 'utf8' }
-const hasShell = process.platform !== 'win32'
-const hasPty = /util-linux/.test(spawnSync('script', ['--version']).stdout)
+const testOnTerminal = testNeeding("util-linux's script", /util-linux/.test(spawnSync('script', ['--version']).stdout))
 
 const built = (name) => fileURLToPath(new URL(`../../build/cli/${name}`, import.meta.url))
 const MAIN = built('bundle.cjs')
@@ -77,7 +77,7 @@ test('beside another process that writes, reading works and changes nothing, and
   expect(await writer.ended).toEqual({ code: 0, stderr: '' })
 })
 
-test.runIf(hasShell)('an interrupted import says how far it got', async () => {
+testOnUnix('an interrupted import says how far it got', async () => {
   const path = newPath()
   const child = startSkipstone(['import', path])
   child.stdin.write('{"key":"a","value":1}\n{"key":"b","value":2}\n{"key":"c",')
@@ -95,13 +95,13 @@ test('a closed pipe ends it quietly', async () => {
   expect(await child.ended).toEqual({ code: 0, stderr: '' })
 })
 
-test.runIf(hasShell)('an export that does not fit its file fails', async () => {
+testOnUnix('an export that does not fit its file fails', async () => {
   const path = await storeWith(numbered(100))
   const child = start('sh', ['-c', `ulimit -f 1; skipstone export '${path}' > out`], shellOptions())
   expect(await child.ended).toEqual({ code: 7, stderr: expect.stringContaining('Could not write to standard output') })
 })
 
-test.runIf(hasShell)('an import that runs out of space says exactly what it stored', async () => {
+testOnUnix('an import that runs out of space says exactly what it stored', async () => {
   const [path, options, entries] = [newPath(), shellOptions(), numbered(20_000)]
   writeFileSync(join(options.cwd, 'in'), entries.map(([key, value]) => JSON.stringify({ key, value })).join('\n'))
   const { code, stderr } = await start('sh', ['-c', `ulimit -f 256; skipstone import '${path}' in --json`], options)
@@ -131,7 +131,7 @@ describe('control characters', () => {
     expect((await skipstone(['import', newPath()], { input: '\x9b\u202e' })).stderr).toContain('\\u009b\\u202e')
   })
 
-  test.runIf(hasPty)('are escaped on a real terminal, where a bar is drawn and erased', async () => {
+  testOnTerminal('are escaped on a real terminal, where a bar is drawn and erased', async () => {
     const path = await storeWith([[RAW, RAW]], TEXT)
     const line = `skipstone scan '${path}' && skipstone export '${path}' > out`
     const screen = await text(start('script', ['-qec', line, '/dev/null'], shellOptions()).stdout)
@@ -177,7 +177,7 @@ test('import and export stream more than their heap can hold', async () => {
   expect(await exporter.ended).toEqual({ code: 0, stderr: '' })
 })
 
-test.runIf(hasShell)('the samples in docs/cli.md print what it says', async () => {
+testOnUnix('the samples in docs/cli.md print what it says', async () => {
   const page = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8')
   const lines = [...page.matchAll(/```console\n(.*?)\n```/gs)].flatMap(([, block]) => block.split('\n'))
   const isCommand = (line) => line.startsWith('$ ')

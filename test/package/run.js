@@ -30,5 +30,7 @@ export const node = (args, cwd, options) => run(process.execPath, args, cwd, opt
 /** `npm ci` has filled the cache, so installs need no network. */
 export function npm(args, cwd) {
   const env = { ...USER_ENVIRONMENT, npm_config_prefer_offline: 'true', npm_config_audit: 'false' }
-  return run('npm', args, cwd, { env, shell: process.platform === 'win32' })
+  if (process.platform !== 'win32') return run('npm', args, cwd, { env })
+  // There npm is a batch file, which only a shell starts, and a path may have spaces.
+  return run(`npm ${args.map((word) => `"${word}"`).join(' ')}`, [], cwd, { env, shell: true })
 }

@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { testOnUnix } from '../support/needs.js'
 import { temporaryDirectory } from '../support/temporary.js'
 import { attempt, ROOT, USER_ENVIRONMENT } from './run.js'
 
@@ -8,7 +9,7 @@ async function indexFolder(files, args) {
   const [folder, scratch] = [temporaryDirectory(), temporaryDirectory()]
   mkdirSync(join(folder, 'inner'))
   for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content)
-  const env = { ...USER_ENVIRONMENT, INIT_CWD: folder, TMPDIR: scratch }
+  const env = { ...USER_ENVIRONMENT, INIT_CWD: folder, TMPDIR: scratch, TEMP: scratch }
   const result = await attempt(process.execPath, ['examples/word-index/main.js', ...args], ROOT, { env })
   expect(readdirSync(scratch)).toEqual([])
   return result
@@ -38,7 +39,7 @@ test('finds the same words however a file was saved, and names the files it skip
   expect(stdout).toMatch(/start with "caf": 2, .*\n +12 {2}café\n +6 {2}cafétéria\n$/)
 })
 
-test.skipIf(process.platform === 'win32')('escapes file names and arguments', async () => {
+testOnUnix('escapes file names and arguments', async () => {
   const files = { 'a\x1b[2J\u202e\n': 'iterator', 'b\x9b': '\0' }
   const { stdout } = await indexFolder(files, ['.', '--prefix', '\x07'])
   expect(stdout).toContain('1  a\\u{1b}[2J\\u{202e}\\u{a}\n')
