@@ -4,21 +4,27 @@ import { PLATFORMS } from './scripts/platforms/set-up.js'
 import { skipReporter } from './scripts/skip-reporter.js'
 
 const PACKAGE_TESTS = ['test/package/**/*.test.js', 'test/docs/**/*.test.js']
-/** `--mode quick` is for a second runtime. It leaves out the tests that spend their time in a tool, or in a simulation. */
-const SLOW_TESTS = [
-  'test/package/{bundlers,typescript}.test.js',
-  'test/remote/page.test.js',
-  'test/{engine,store,leveldb}/crash.test.js',
-  'test/engine/syncs.test.js',
-  'test/engine/repair/{damage,fuzz,repair}.test.js',
-]
+/** `--mode quick` is for a second version of Node: the tests that lean most on its threads, files, loader and values. */
+const QUICK_TESTS = {
+  source: [
+    'test/{base,encodings,level,sstable}/**/*.test.js',
+    'test/engine/{core,model,real-disk}.test.js',
+    'test/engine/opening/*.test.js',
+    'test/engine/shared/sharing.test.js',
+    'test/maps/shared-map*.test.js',
+    'test/remote/{client,serve}.test.js',
+    'test/cli/commands.test.js',
+  ],
+  package: ['test/package/{installed,word-index}.test.js'],
+}
+
 /** Under qemu, Node takes seconds to start, so the short form leaves out the tests that start it most. */
 const SHORT_PLATFORM_TESTS = { windows: ['windows', 'smoke', 'everywhere'], arm: ['arm', 'smoke'] }
 const LONG_PLATFORM_TESTS = ['smoke', 'everywhere', 'suites']
 
 export default defineConfig(({ mode }) => {
   const isLong = mode === 'stress' || process.env.SKIPSTONE_STRESS
-  const leftOut = mode === 'quick' ? SLOW_TESTS : []
+  const include = mode === 'quick' ? QUICK_TESTS : { source: ['test/**/*.test.js'], package: PACKAGE_TESTS }
   const common = {
     // Tests and the threads they start load the same compiled modules, through Node's own loader.
     server: { deps: { external: [/\/build\//, /\/dist\//] } },
@@ -52,16 +58,15 @@ export default defineConfig(({ mode }) => {
           test: {
             ...common,
             name: 'source',
-            include: ['test/**/*.test.js'],
-            exclude: [...PACKAGE_TESTS, 'test/platforms/**', ...leftOut],
+            include: include.source,
+            exclude: [...PACKAGE_TESTS, 'test/platforms/**'],
           },
         },
         {
           test: {
             ...common,
             name: 'package',
-            include: PACKAGE_TESTS,
-            exclude: leftOut,
+            include: include.package,
             // The package is packed and installed only when one of these tests is run.
             globalSetup: 'test/package/install.js',
             // They wait for npm, tsc and the bundlers, which are slow on a busy machine.

@@ -36,8 +36,7 @@ async function withVite(entry, outDir, entryFileNames) {
   const rolldownOptions = { output: { entryFileNames }, onwarn: (warning) => warnings.push(warning.message) }
   const build = { ssr: entry, outDir, minify: true, rolldownOptions }
   await vite.build({ configFile: false, logLevel: 'error', root: join(entry, '..'), ssr: { noExternal: true }, build })
-  // That it does no harm is shown by the app's ordered key.
-  return warnings.filter((message) => !/direct `eval`.*ordered-binary/s.test(message))
+  return warnings
 }
 
 /** Resolves to the app's report, and a function that lets it finish and resolves to its exit code. */

@@ -10,6 +10,7 @@ import * as vite from 'vite'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { SkipstoneLevel } from '../../build/index.js'
 import { buildApp } from '../../examples/electron/build.js'
+import { testNeeding } from '../support/needs.js'
 import { temporaryDirectory } from '../support/temporary.js'
 import { standInForElectron } from './electron-stand-in/main.js'
 import { numberedKey, watchResources } from './served.js'
@@ -44,14 +45,13 @@ test.each(Object.keys(BUNDLERS))('%s needs only packages that installing skipsto
 
 const onPath = (name) => process.env.PATH.split(delimiter).map((directory) => join(directory, name))
 const executablePath = process.env.CHROMIUM ?? ['chromium', 'chromium-browser'].flatMap(onPath).find(existsSync)
-if (executablePath === undefined) {
-  process.stderr.write('Skipping the tests of skipstone/remote in a page: put chromium on PATH, or set CHROMIUM\n')
-}
 
-describe.skipIf(executablePath === undefined)('in Chromium', () => {
+describe('in Chromium', () => {
+  const test = testNeeding('chromium on PATH, or its path in CHROMIUM', executablePath !== undefined)
   const PATIENTLY = { timeout: 30_000 }
   let browser
   beforeAll(async () => {
+    if (executablePath === undefined) return
     const offline = ['--disable-quic', '--disable-background-networking', '--disable-component-update']
     browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-sync', ...offline] })
   })
