@@ -1,16 +1,19 @@
 import { SkipstoneError } from '../base/errors.js'
 import type { Engine } from '../engine/engine.js'
 import { PendingWork } from '../engine/pending-work.js'
+import type { Holds } from '../engine/read/snapshots.js'
 
-/** A way to the engine that ends at some time. After that, both of these throw. */
+/** A way to the engine that ends at some time. After that, `engine` and `checkOpen` throw. */
 export interface OpenEngine {
   readonly engine: Engine
+  readonly holds?: Holds
   checkOpen(): void
 }
 
 /** One opening of a store. Whatever was made from it stops working when it closes, whoever else has the store open. */
 export class Handle implements OpenEngine {
   readonly transactions = new PendingWork()
+  readonly holds: Holds = new Set()
   #engine: Engine | undefined
   #closed: Promise<void> | undefined
 
@@ -32,6 +35,8 @@ export class Handle implements OpenEngine {
     const { engine } = this
     this.#closed = this.transactions.settled().then(() => engine.close())
     this.#engine = undefined
+    // Nothing can read them now, and the engine may live on for other handles.
+    for (const hold of this.holds) hold.release()
     return this.#closed
   }
 }

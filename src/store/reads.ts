@@ -23,7 +23,7 @@ export class StoreReads<Key, Value> implements Reads<Key, Value> {
   /** Takes over the caller's hold on `snapshot`. */
   constructor(access: Access<Key, Value>, snapshot?: Snapshot) {
     this.#access = access
-    this.#hold = snapshot && new SnapshotHold(snapshot, this)
+    this.#hold = snapshot && new SnapshotHold(snapshot, this, access.handle.holds)
   }
 
   get(key: Key): Value | undefined {
@@ -77,7 +77,8 @@ export class StoreReads<Key, Value> implements Reads<Key, Value> {
   }
 
   protected openScan(options: ScanOptions): ItemSource {
-    return new Scan(this.#access.handle.engine.reader, options, this.#snapshot)
+    const { engine, holds } = this.#access.handle
+    return new Scan(engine.reader, options, this.#snapshot, holds)
   }
 
   protected releaseSnapshot(): void {

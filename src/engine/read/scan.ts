@@ -5,7 +5,7 @@ import { MIB } from '../../base/limits.js'
 import { keysOf } from '../../sstable/table-info.js'
 import { LiveKeys } from './live-keys.js'
 import type { Reader } from './reader.js'
-import { type Snapshot, SnapshotHold } from './snapshots.js'
+import { type Holds, type Snapshot, SnapshotHold } from './snapshots.js'
 import { countableTables, countTable } from './table-count.js'
 import type { View } from './view.js'
 
@@ -51,10 +51,10 @@ export class Scan {
   #turn = -1
 
   /** Without `snapshot`, it takes its own. */
-  constructor(reader: Reader, options: ScanOptions, snapshot: Snapshot | undefined) {
+  constructor(reader: Reader, options: ScanOptions, snapshot: Snapshot | undefined, holds?: Holds) {
     this.#reader = reader
     this.#options = options
-    this.#hold = new SnapshotHold(snapshot?.retain() ?? reader.takeSnapshot(), this)
+    this.#hold = new SnapshotHold(snapshot?.retain() ?? reader.takeSnapshot(), this, holds)
     this.#start = options.reverse ? options.range.upper : options.range.lower
     this.#startIsInclusive = !options.reverse
     this.isDone = isEmpty(options.range)

@@ -24,12 +24,17 @@ export class Snapshot {
 
 const forgotten = new FinalizationRegistry<SnapshotHold>((hold) => hold.release())
 
+/** The holds that were taken through one handle on a store, and that end when it closes. */
+export type Holds = Set<SnapshotHold>
+
 /** One hold on a snapshot, which ends by itself if `holder` is garbage collected first. */
 export class SnapshotHold {
   #snapshot: Snapshot | undefined
+  readonly #holds: Holds | undefined
 
-  constructor(snapshot: Snapshot, holder: object) {
+  constructor(snapshot: Snapshot, holder: object, holds: Holds | undefined) {
     this.#snapshot = snapshot
+    this.#holds = holds?.add(this)
     forgotten.register(holder, this, this)
   }
 
@@ -41,6 +46,7 @@ export class SnapshotHold {
   release(): void {
     if (this.#snapshot === undefined) return
     forgotten.unregister(this)
+    this.#holds?.delete(this)
     this.#snapshot.release()
     this.#snapshot = undefined
   }
