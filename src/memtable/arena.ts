@@ -6,6 +6,7 @@
 //
 // The index's size and the list of clears are changed atomically, by any writer. The rest of the header
 // is changed only under the store's commit lock, or while no other thread can reach the arena.
+// Ordering: that lock's ACQUIRE and RELEASE order the writers. What readers rely on is in memtable.ts.
 
 import type { Slice } from '../base/bytes/slice.js'
 import { assert } from '../base/errors.js'

@@ -4,6 +4,16 @@
 // `apply`, outside the lock, copies it in and indexes it, and cannot run out of room.
 //
 //   batch: | previous batch: i32 | first sequence offset: i32 | count: i32 | entries … |
+//
+// Ordering, in the terms of base/threads/ordering.ts:
+//
+// 1. A reader needs only the writes up to the visible sequence number. That is PUBLISHed after they are applied, and
+//    loaded atomically before the read. So plain loads will do for the filter, the entry count and the last clear:
+//    they may show more than those writes, but never less.
+// 2. It may also meet later entries. Each is PUBLISHed complete, by the index or by its link (see version-chain.ts).
+// 3. A batch's header is PUBLISHed by the store of `LastBatch`. Its entries are read only once they are visible.
+// 4. A reset is PUBLISHed by the step of `Incarnation`, which a new handle loads atomically before all else. The
+//    caller sees to it that no reader has the arena pinned.
 import { copyBytes } from '../base/bytes/byte-buffer.js'
 import { hashKey, mix } from '../base/bytes/hash.js'
 import { prefetch } from '../base/bytes/prefetch.js'

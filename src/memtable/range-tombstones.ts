@@ -67,15 +67,6 @@ export class RangeTombstones {
     return this.covering(key, readSequence)?.sequence ?? 0
   }
 
-  add(tombstone: RangeTombstone): void {
-    this.addAll([tombstone])
-  }
-
-  /** The keys around `key` for which the last search has the same answer. */
-  fragmentAround(_key: Slice): KeyRange {
-    return { lower: this.#answerLower, upper: this.#answerUpper }
-  }
-
   /** Whether a tombstone newer than `sequence` covers any of the range. */
   anyAfter(sequence: number, range: KeyRange): boolean {
     const older = this.#countThrough(sequence)

@@ -6,6 +6,8 @@
 // 2. The anchor's `newest` starts a chain of all the key's versions, newest first, linked by `older`.
 // 3. Two writers can reach a key out of sequence order, so each links its entry in at its sorted place, by CAS.
 // 4. Nothing is ever unlinked, and an entry is complete before it is linked.
+// 5. Ordering: the CAS PUBLISHes the entry, its own `older` included. A reader reaches all of an entry at addresses
+//    computed from the link that it loaded. A stale link can only lack versions that are not yet visible.
 //
 // Clears are not in the index. They form one list through `older`, in no particular order.
 import type { Entry } from '../base/keys/entry.js'

@@ -3,6 +3,7 @@
 import type { Directory } from '../../base/files/directory.js'
 import type { BlockCache } from '../../sstable/block-cache.js'
 import { OpenFiles } from '../../sstable/open-files.js'
+import { EmptySpans } from '../read/empty-spans.js'
 import { Snapshot } from '../read/snapshots.js'
 import { View, type ViewSource } from '../read/view.js'
 import { Version } from '../versions/version.js'
@@ -11,6 +12,7 @@ import { readStoredState, type StoredState } from './stored-state.js'
 
 export class PrivateViews implements ViewSource {
   readonly files: OpenFiles
+  readonly emptySpans = new EmptySpans()
   readonly #cache: BlockCache
   /** All who read one view share one snapshot. Being the latest counts as a hold on it. */
   readonly #views = new Map<Snapshot, View>()

@@ -2,8 +2,8 @@ import { compare, type Slice } from '../../base/bytes/slice.js'
 import { type Entry, KIND_MASK, PUT } from '../../base/keys/entry.js'
 import { EVERY_KEY, isBefore, type KeyRange, successor } from '../../base/keys/key-range.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import type { RangeTombstones } from '../../memtable/range-tombstones.js'
 import type { EmptySpans } from './empty-spans.js'
+import type { LayeredTombstones } from './layered-tombstones.js'
 import type { MergeCursor } from './merge-cursor.js'
 import type { View } from './view.js'
 
@@ -12,19 +12,11 @@ const DEAD_KEYS_BEFORE_JUMP = 8
 /** Each record replaces a span, and only so many replaced ones are kept for older snapshots. */
 const DEAD_KEYS_WORTH_REMEMBERING = 32
 
-/** Moves to the version of the cursor's key that a reader at `sequence` sees. False if there is none. */
-export function toVersionAt(cursor: MergeCursor, sequence: number): boolean {
-  while (cursor.entry.sequence > sequence) {
-    if (!cursor.older()) return false
-  }
-  return true
-}
-
 /** Walks a view's cursor over the keys that have a value at one sequence number. It lasts for one pin. */
 export class LiveKeys {
   readonly #view: View
   readonly #cursor: MergeCursor
-  readonly #tombstones: RangeTombstones
+  readonly #tombstones: LayeredTombstones
   readonly #spans: EmptySpans
   readonly #sequence: number
   readonly #range: KeyRange
@@ -73,7 +65,7 @@ export class LiveKeys {
   /** Moves to the key's visible version. */
   #isLive(): boolean {
     const cursor = this.#cursor
-    if (!toVersionAt(cursor, this.#sequence)) return false
+    if (!cursor.toVersionAt(this.#sequence)) return false
     const { entry } = cursor
     return (
       (entry.tag & KIND_MASK) === PUT && this.#tombstones.newestCovering(entry.key, this.#sequence) < entry.sequence
@@ -106,9 +98,8 @@ export class LiveKeys {
 
   /** Under a clear, whole tables and memtables that are older than it need not be read. */
   #skipCleared(): boolean {
-    const { key } = this.#cursor.entry
-    const cleared = this.#tombstones.newestCovering(key, this.#sequence)
-    return cleared === 0 || this.#cursor.skipOlder(cleared, this.#tombstones.fragmentAround(key))
+    const clear = this.#tombstones.covering(this.#cursor.entry.key, this.#sequence)
+    return clear === undefined || this.#cursor.skipOlder(clear.sequence, clear)
   }
 
   #remember(runStart: Slice, hasKey: boolean, deadKeys: number): void {

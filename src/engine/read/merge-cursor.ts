@@ -3,15 +3,23 @@ import type { Cursor } from '../../base/keys/cursor.js'
 import { Entry } from '../../base/keys/entry.js'
 import { contains, type KeyRange } from '../../base/keys/key-range.js'
 
+export interface VersionCursor extends Cursor {
+  /**
+   * From a key's newest version, to the one that a reader at `sequence` sees, in time that hardly grows with the number
+   * between. If there is none it returns false, and the cursor can still move to another key.
+   */
+  toVersionAt(sequence: number): boolean
+}
+
 class Source {
-  readonly cursor: Cursor
+  readonly cursor: VersionCursor
   readonly entry: Entry
   /** Lower is newer. */
   readonly rank: number
   /** Whether the next source in the queue is on the same key. */
   tiesNext = false
 
-  constructor(cursor: Cursor, rank: number) {
+  constructor(cursor: VersionCursor, rank: number) {
     this.cursor = cursor
     this.entry = cursor.entry
     this.rank = rank
@@ -22,7 +30,7 @@ class Source {
  * Many cursors as one. They are kept in a sorted array, not a heap: there are few, and the one that has just
  * moved usually stays first, which then costs a single comparison.
  */
-export class MergeCursor implements Cursor {
+export class MergeCursor implements VersionCursor {
   entry = new Entry()
   readonly #sources: readonly Source[]
   /** The sources that have a key, in the order of the walk, and newest first among equal keys. */
@@ -32,7 +40,7 @@ export class MergeCursor implements Cursor {
   #depth = 0
 
   /** `cursors` is newest first: every version in one is newer than that key's versions in those after it. */
-  constructor(cursors: readonly Cursor[]) {
+  constructor(cursors: readonly VersionCursor[]) {
     this.#sources = cursors.map((cursor, rank) => new Source(cursor, rank))
   }
 
@@ -79,6 +87,10 @@ export class MergeCursor implements Cursor {
     return true
   }
 
+  toVersionAt(sequence: number): boolean {
+    return this.entry.sequence <= sequence || this.#searchVersions(sequence)
+  }
+
   /** Takes the sources that hold nothing from `sequence` on out of `range`. Only straight after a move. */
   skipOlder(sequence: number, range: KeyRange): boolean {
     const { lower, upper } = range
@@ -87,6 +99,18 @@ export class MergeCursor implements Cursor {
       if (this.#direction > 0) return upper !== undefined && cursor.seekForward(upper)
       return cursor.seekBackward(lower) && (compare(cursor.entry.key, lower) < 0 || cursor.previous())
     })
+  }
+
+  #searchVersions(sequence: number): boolean {
+    for (
+      let source = this.#queue[this.#depth];
+      !source.cursor.toVersionAt(sequence);
+      source = this.#queue[++this.#depth]
+    ) {
+      if (!source.tiesNext) return false
+    }
+    this.entry = this.#queue[this.#depth].entry
+    return true
   }
 
   #requeue(sources: readonly Source[], position: (cursor: Cursor) => boolean): boolean {

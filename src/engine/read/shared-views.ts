@@ -13,6 +13,7 @@ import type { CommitOrder } from '../shared/commit-order.js'
 import { type Control, Word } from '../shared/control.js'
 import type { ThreadTable } from '../shared/thread-table.js'
 import type { Version } from '../versions/version.js'
+import { EmptySpans } from './empty-spans.js'
 import { type Snapshot, SnapshotList } from './snapshots.js'
 import type { View, ViewSource } from './view.js'
 
@@ -39,6 +40,7 @@ export interface ViewHooks {
 
 export class SharedViews implements ViewSource {
   sequence = 0
+  readonly emptySpans = new EmptySpans()
   readonly #order: CommitOrder
   readonly #threads: ThreadTable
   readonly #words: Int32Array

@@ -10,7 +10,6 @@ import { Run } from '../../sstable/run.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
 import type { Table } from '../../sstable/table.js'
 import { keysOf, type TableInfo } from '../../sstable/table-info.js'
-import { toVersionAt } from './live-keys.js'
 import type { View } from './view.js'
 
 /** With more newer keys than this for each of its own, a table saves little, and the view would stay pinned for long. */
@@ -67,7 +66,7 @@ export function countTable(
   let keysLeft = MOST_NEWER_KEYS_PER_ENTRY * count
   for (let hasKey = newer.seekForward(lower); hasKey && isBefore(newer.entry.key, upper); hasKey = newer.next()) {
     if (--keysLeft < 0) return undefined
-    if (!toVersionAt(newer, sequence)) continue
+    if (!newer.toVersionAt(sequence)) continue
     const { key, tag, sequence: written } = newer.entry
     if ((tag & KIND_MASK) === PUT && tombstones.newestCovering(key, sequence) < written) count++
     if (ownKeys.has(key)) count--

@@ -1,9 +1,11 @@
 import type { Lookup } from '../../base/keys/cursor.js'
 import { PUT } from '../../base/keys/entry.js'
 import type { Memtable } from '../../memtable/memtable.js'
-import { type RangeTombstone, RangeTombstones } from '../../memtable/range-tombstones.js'
+import { RangeTombstones } from '../../memtable/range-tombstones.js'
 import { type CachePolicy, RunCursor } from '../../sstable/run-cursor.js'
 import type { Version } from '../versions/version.js'
+import type { EmptySpans } from './empty-spans.js'
+import { LayeredTombstones } from './layered-tombstones.js'
 import { MergeCursor } from './merge-cursor.js'
 import type { Snapshot } from './snapshots.js'
 
@@ -11,6 +13,8 @@ import type { Snapshot } from './snapshots.js'
 export interface ViewSource {
   /** The visible sequence number as of the last `pin`. */
   readonly sequence: number
+  /** What scans have learnt of the history that the last pinned view belongs to. */
+  readonly emptySpans: EmptySpans
   /** A view that holds all that `snapshot` can see, or without one, all up to `sequence`. */
   pin(snapshot?: Snapshot): View
   unpin(): void
@@ -31,13 +35,16 @@ export class View implements CachePolicy {
    */
   cursorUser = 0
   #cursor: MergeCursor | undefined
-  readonly #tombstones: RangeTombstones
+  readonly #flushedTombstones: RangeTombstones
+  #tombstones: LayeredTombstones
+  /** Each memtable's `lastClear` when `#tombstones` was made. */
   readonly #lastClears: number[]
 
   constructor(memtables: readonly Memtable[], version: Version) {
     this.memtables = memtables
     this.version = version
-    this.#tombstones = new RangeTombstones(version.manifest.tombstones)
+    this.#flushedTombstones = new RangeTombstones(version.manifest.tombstones)
+    this.#tombstones = new LayeredTombstones([this.#flushedTombstones])
     this.#lastClears = memtables.map(() => 0)
   }
 
@@ -61,10 +68,10 @@ export class View implements CachePolicy {
   }
 
   /** Every clear that is visible, and perhaps some that are not yet. */
-  get tombstones(): RangeTombstones {
+  get tombstones(): LayeredTombstones {
     const { memtables } = this
     for (let index = 0; index < memtables.length; index++) {
-      if (memtables[index].lastClear !== this.#lastClears[index]) this.#collectClears(index)
+      if (memtables[index].lastClear !== this.#lastClears[index]) this.#takeInClears()
     }
     return this.#tombstones
   }
@@ -87,9 +94,9 @@ export class View implements CachePolicy {
     return false
   }
 
-  #collectClears(index: number): void {
-    const added: RangeTombstone[] = []
-    this.#lastClears[index] = this.memtables[index].collectClears(added, this.#lastClears[index])
-    for (const tombstone of added) this.#tombstones.add(tombstone)
+  #takeInClears(): void {
+    const { memtables } = this
+    for (const [index, memtable] of memtables.entries()) this.#lastClears[index] = memtable.lastClear
+    this.#tombstones = new LayeredTombstones([...memtables.map((each) => each.tombstones), this.#flushedTombstones])
   }
 }
