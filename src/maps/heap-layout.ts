@@ -8,13 +8,14 @@
 export const MAGIC = 0
 /** The address from which the heap's client finds everything else. */
 export const ROOT = 1
-/** RUNNING, BROKEN, or 1 + the number of the thread that has stopped the others. */
+/** RUNNING, BROKEN, or 1 + the number of the thread that keeps the others from starting operations. */
 export const STATUS = 2
 export const EPOCH = 3
 /** One more than the highest thread number ever taken. */
 export const SLOTS_USED = 4
 /** 1 once a thread has died while reading. */
 export const READER_DIED = 5
+export const SLEEPERS = 6
 /** 0, or 1 + the number of the thread that is using the bins. */
 export const BINS_LOCK = 16
 export const FREE_BYTES = 17
@@ -25,26 +26,24 @@ export const BIN_COUNT = 256
 export const RUNNING = 0
 export const BROKEN = -1
 
-// Within a slot.
-export const OWNER = 0
-export const SIGN_FD = 1
-export const SIGN_LOW = 2
-export const SIGN_HIGH = 3
+// Within a slot, after the words that thread-slots.ts keeps.
 /** IDLE, or the epoch in which the current operation began, with its `Access` in the low two bits. */
 export const ACTIVITY = 4
-/** Counts operations, and `WAITS` counts sleeps: they tell a thread that is stuck from one that is busy. */
+/** Counts operations, and `WAITS` counts spells of waiting: they tell a thread that is stuck from one that is busy. */
 export const OPERATIONS = 5
 export const WAITS = 6
-export const RETIRED = 7
-export const SEALED = 8
-export const SEALED_EPOCH = 9
-export const CACHED_BYTES = 10
+/** The last operation in which the thread slept and then had to wait on. */
+export const OVERTAKEN_IN = 7
+export const RETIRED = 8
+export const SEALED = 9
+export const SEALED_EPOCH = 10
+export const CACHED_BYTES = 11
 /** The head of a list of spare blocks of one larger size, such as a structure's nodes. */
-export const LARGE_CACHE = 11
+export const LARGE_CACHE = 12
 /** As LARGE_CACHE, for memory that most searches pass through. */
-export const HOT_CACHE = 12
+export const HOT_CACHE = 13
 /** The heads of lists of spare blocks, one for each size up to `MAX_CACHED_BLOCK_BYTES`. */
-export const CACHE = 13
+export const CACHE = 14
 export const SLOT_WORDS = 64
 export const MAX_CACHED_BLOCK_BYTES = (SLOT_WORDS - CACHE - 1) * 8
 

@@ -34,6 +34,7 @@ export class RangeUpdate<Key, Value> {
     const stored: Reference[] = []
     try {
       entries.index.updateRange(this.#range, (held) => {
+        entries.heap.wake()
         found = { keys: held.keys, values: [...held.values] }
         results = held.keys.map((_, at) => this.#resultFor(held, at))
         for (const result of results) stored.push(storeValue(entries.heap, entries.values.slice(result)))

@@ -6,11 +6,15 @@
 // 3. The world is stopped only from outside an operation, by a thread that found no memory. It gathers what the
 //    structure has yet to give back, and every spare and retired block, and tries again alone. So "full" never
 //    means that memory was merely waiting to be reused.
+//
+// Ordering (ordering.ts): both sides of 2 ANNOUNCE, with an atomic write and then an atomic load. `exit` is a RELEASE.
+
 import { copyBytes } from '../base/bytes/byte-buffer.js'
 import type { Slice } from '../base/bytes/slice.js'
 import { assert, codeOf, invalidArgument, SkipstoneError } from '../base/errors.js'
+import { releasingStore } from '../base/threads/ordering.js'
 import { racePoint } from '../base/threads/race-point.js'
-import { allocateShared, Region, releasingStore } from '../base/threads/shared-memory.js'
+import { allocateShared, Region } from '../base/threads/shared-memory.js'
 import type { IndexHost, OrderedIndex } from '../structures/ordered-index.js'
 import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../structures/stored-key.js'
 import { Bins, BLOCK_HEADER_BYTES, blockBytesFor, LINK } from './bins.js'
@@ -37,7 +41,7 @@ export { READ, WRITE } from './heap-layout.js'
 const MIN_HEAP_BYTES = 64 << 10
 const MAX_HEAP_BYTES = 2 ** 31
 /** Changes with the layout, so that two versions of the package never share a heap. */
-const HEAP_MAGIC = 0x534b4802
+const HEAP_MAGIC = 0x534b4803
 
 export class SharedHeap implements IndexHost {
   readonly region: Region
@@ -119,6 +123,7 @@ export class SharedHeap implements IndexHost {
     Atomics.store(words, slot + ACTIVITY, words[EPOCH] | access)
     while (Atomics.load(words, STATUS) !== RUNNING) {
       Atomics.store(words, slot + ACTIVITY, IDLE)
+      this.wake()
       this.#awaitRunning()
       Atomics.store(words, slot + ACTIVITY, words[EPOCH] | access)
     }
@@ -128,6 +133,7 @@ export class SharedHeap implements IndexHost {
   exit(): void {
     if (this.#allocator.shouldCollect && this.#words[STATUS] === RUNNING) this.#allocator.collect()
     releasingStore(this.#words, this.#slot + ACTIVITY, IDLE)
+    this.#threads.wake()
   }
 
   /** The bytes in use, block headers included. Stops the world. */
@@ -171,6 +177,20 @@ export class SharedHeap implements IndexHost {
     this.#threads.wait(attempt)
   }
 
+  /** Call before running the user's code within an operation: others may be asleep on a lock that it has let go. */
+  wake(): void {
+    this.#threads.wake()
+  }
+
+  /** Call before an operation that holds its locks for long, so that a loop of them keeps no other thread out for ever. */
+  giveWay(): void {
+    this.#threads.giveWay()
+  }
+
+  hasLeft(thread: number): boolean {
+    return this.#threads.hasLeft(thread)
+  }
+
   #blockAt(address: number, sizeBytes: number): number {
     const block = address - BLOCK_HEADER_BYTES
     if (TESTING) assert(this.#words[(block >> 2) + LINK] === ~sizeBytes, 'memory is given back once, with its size')
@@ -201,6 +221,7 @@ export class SharedHeap implements IndexHost {
     } finally {
       Atomics.store(words, this.#slot + ACTIVITY, IDLE)
       Atomics.compareExchange(words, STATUS, thread + 1, RUNNING)
+      threads.wake()
     }
   }
 

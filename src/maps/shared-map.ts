@@ -97,6 +97,7 @@ export class SharedMap<Key = string, Value = string> {
     if (typeof update !== 'function') throw invalidArgument('update', 'a function', update)
     if (bounds === undefined) return 0
     const rangeUpdate = new RangeUpdate(attachment.entries, bounds, update)
+    attachment.heap.giveWay()
     attachment.isUpdating = true
     try {
       return attachment.heap.run(WRITE, () => rangeUpdate.attempt())

@@ -5,6 +5,11 @@
 // 2. A block leaves one list before it joins another, so a death in between loses it but never repeats it.
 // 3. Retired blocks are sealed in a batch, with the epoch of that moment. The epoch advances only when every
 //    operation under way began in it, so two advances later nobody can still see the batch.
+//
+// Ordering (ordering.ts): a batch's epoch is read by an atomic write, which comes after the stores that unlinked the
+// batch. It is reused only after atomic loads have seen each operation of that time RELEASE its activity.
+import { releasingStore } from '../base/threads/ordering.js'
+import { lockWord } from '../structures/waits.js'
 import { type Bins, LINK, pushBlock, sizeOfBlock } from './bins.js'
 import {
   ACCESS_MASK,
@@ -91,7 +96,7 @@ export class ThreadAllocator {
     const slot = this.#slot
     this.#retiredBytes = 0
     this.#advanceEpoch()
-    // Adding nothing is a fence: the stores that unlinked the batch must be seen before its epoch is read.
+    // A bare load could pass the stores that unlinked the batch.
     const epoch = Atomics.add(words, EPOCH, 0)
     if (words[slot + SEALED] !== 0 && (epoch - words[slot + SEALED_EPOCH]) >>> 0 < 2 * EPOCH_STEP) return
     for (let block = words[slot + SEALED]; block !== 0; block = words[slot + SEALED]) {
@@ -168,14 +173,12 @@ export class ThreadAllocator {
   }
 
   #lockBins(): void {
-    const holder = this.#threads.thread + 1
-    for (let attempt = 0; Atomics.compareExchange(this.#words, BINS_LOCK, 0, holder) !== 0; attempt++) {
-      this.#threads.wait(attempt)
-    }
+    lockWord(this.#threads, this.#words, BINS_LOCK, this.#threads.thread + 1)
   }
 
   #unlockBins(): void {
-    Atomics.store(this.#words, BINS_LOCK, 0)
+    releasingStore(this.#words, BINS_LOCK, 0)
+    this.#threads.wake()
   }
 }
 

@@ -1,13 +1,11 @@
-// Who is using a heap, and what becomes of a thread that dies.
+// Who is using a heap, how they wait for each other, and what becomes of a thread that dies.
 //
-// 1. A slot's OWNER word is a generation and a phase. Every change of hands is one CAS on it, so a thread that
-//    buries another may itself die at any point.
-// 2. Only a LIVE slot's ACTIVITY counts. Its lists of blocks outlive its owner, and pass to the next.
-// 3. A death in a write breaks the heap for good. A death in a read does only if the others then get stuck,
-//    since some structures lock a range in order to read it.
+// 1. Only an owned slot's ACTIVITY counts. Its lists of blocks outlive its owner, and pass to the next.
+// 2. All waiters sleep on one word, and are woken whenever an operation ends.
+// 3. A death in a write breaks the heap for good. A death in a read does only if the others then get stuck (stuck-watch.ts).
 import { SkipstoneError } from '../base/errors.js'
-import { isAlive } from '../base/threads/life-sign.js'
-import { backOff } from '../base/threads/shared-memory.js'
+import { Sleepers, SPIN_ATTEMPTS } from '../base/threads/sleepers.js'
+import { NOBODY, SET_ASIDE, slotOfId, ThreadSlots, VACANT } from '../base/threads/thread-slots.js'
 import { MAX_THREADS } from '../structures/ordered-index.js'
 import {
   ACCESS_MASK,
@@ -16,134 +14,156 @@ import {
   BROKEN,
   IDLE,
   OPERATIONS,
-  OWNER,
+  OVERTAKEN_IN,
   READER_DIED,
-  SIGN_FD,
-  SIGN_HIGH,
-  SIGN_LOW,
+  RUNNING,
+  SLEEPERS,
+  SLOT_WORDS,
   SLOTS_USED,
   STATUS,
   slotOf,
   WAITS,
   WRITE,
 } from './heap-layout.js'
-import { ownLifeSign, UNWATCHED } from './own-life-sign.js'
+import { ownLifeSign } from './own-life-sign.js'
+import { StuckWatch } from './stuck-watch.js'
 
-const VACANT = 0
-const JOINING = 1
-const LIVE = 2
-/** Its owner died in a read. The number is reused last, as a structure may have it down as holding something. */
-const ABANDONED = 3
-const PHASE_MASK = 3
-const GENERATION_STEP = 4
+const SLOTS = {
+  firstWord: slotOf(0),
+  slotWords: SLOT_WORDS,
+  slotCount: MAX_THREADS,
+  usedWord: SLOTS_USED,
+  zeroedWords: 1,
+}
 
-/** One look could catch a live thread between waiting and working. */
-const LOOKS_UNTIL_STUCK = 3
-const LOOK_INTERVAL_MS = 250
+/** The thread that is given way to may be waiting for a third. After that long, none is for ten times as long. */
+const MAX_COURTESY_MS = 10
 
 export function threadDied(): SkipstoneError {
   const message = 'A thread died part-way through an operation on this shared memory, which cannot be used again'
   return new SkipstoneError('SKIPSTONE_THREAD_DIED', message)
 }
 
-/** What every thread had done at one moment of a long wait. */
-interface Progress {
-  readonly atMs: number
-  readonly operations: number[]
-  readonly waits: number[]
-  /** How many looks in a row have found nobody to wait for. */
-  readonly vainLooks: number
-}
-
 export class ThreadTable {
   readonly thread: number
+  readonly #id: number
   readonly #words: Int32Array
-  #progress: Progress | undefined
+  readonly #slots: ThreadSlots
+  readonly #sleepers: Sleepers
+  #stuckWatch: StuckWatch | undefined
+  #keepsOthersOut = false
+  /** The last operation in which this thread slept. */
+  #sleptIn = 0
+  #courteousFromMs = 0
 
   /** Takes a slot for the calling thread. */
   constructor(words: Int32Array) {
     this.#words = words
-    this.thread = this.#claim(VACANT) ?? this.#claim(ABANDONED) ?? tooManyThreads()
+    this.#slots = new ThreadSlots(words, SLOTS)
+    this.#sleepers = new Sleepers(words, SLEEPERS)
+    this.#buryTheDead()
+    const sign = ownLifeSign()
+    this.#id = this.#slots.claim(sign, VACANT) || this.#slots.claim(sign, SET_ASIDE) || tooManyThreads()
+    this.thread = slotOfId(this.#id)
   }
 
   get slotsUsed(): number {
-    return Atomics.load(this.#words, SLOTS_USED)
+    return this.#slots.used
   }
 
   leave(): void {
-    Atomics.and(this.#words, slotOf(this.thread) + OWNER, ~PHASE_MASK)
+    this.#slots.vacate(this.#id)
+  }
+
+  hasLeft(thread: number): boolean {
+    return this.#slots.ownerOf(thread) === NOBODY
   }
 
   activityOf(thread: number): number {
-    const slot = slotOf(thread)
-    const isLive = (Atomics.load(this.#words, slot + OWNER) & PHASE_MASK) === LIVE
-    return isLive ? Atomics.load(this.#words, slot + ACTIVITY) : IDLE
+    return this.hasLeft(thread) ? IDLE : Atomics.load(this.#words, slotOf(thread) + ACTIVITY)
   }
 
   /** See `IndexHost.wait`. */
   wait(attempt: number): void {
-    if (attempt === 0) this.#progress = undefined
-    if (!backOff(attempt)) return
+    if (attempt === 0) this.#stuckWatch = undefined
+    if (attempt > SPIN_ATTEMPTS) this.#noteSleep()
+    if (!this.#sleepers.wait(attempt)) return
     const words = this.#words
     words[slotOf(this.thread) + WAITS]++
-    for (let thread = 0; thread < this.slotsUsed; thread++) this.buryIfDead(thread)
-    if (Atomics.load(words, READER_DIED) !== 0 && this.#isStuck()) Atomics.store(words, STATUS, BROKEN)
+    this.#buryTheDead()
+    if (Atomics.load(words, READER_DIED) !== 0 && this.activityOf(this.thread) !== IDLE) this.#checkIfStuck()
     if (Atomics.load(words, STATUS) === BROKEN) throw threadDied()
   }
 
-  /** Costs a system call. */
+  /** Call when this thread has let go of something, and may not wait or end its operation soon. */
+  wake(): void {
+    if (this.#keepsOthersOut) this.#letOthersIn()
+    this.#sleepers.wake()
+  }
+
+  /** Lets the operations finish that have slept and still not got through. Call outside an operation. */
+  giveWay(): void {
+    for (let thread = this.slotsUsed - 1; thread >= 0; thread--) {
+      const operation = this.#words[slotOf(thread) + OVERTAKEN_IN]
+      if (this.#isIn(thread, operation)) this.#giveWayTo(thread, operation)
+    }
+  }
+
+  /** May cost a system call. */
   buryIfDead(thread: number): void {
     const words = this.#words
-    const slot = slotOf(thread)
-    const owner = Atomics.load(words, slot + OWNER)
-    const fd = words[slot + SIGN_FD]
-    if ((owner & PHASE_MASK) !== LIVE || fd === UNWATCHED) return
-    if (isAlive({ fd, tokenLow: words[slot + SIGN_LOW], tokenHigh: words[slot + SIGN_HIGH] })) return
-    const access = Atomics.load(words, slot + ACTIVITY) & ACCESS_MASK
+    const id = this.#slots.ownerOf(thread)
+    if (id === NOBODY || id === this.#id || this.#slots.isAlive(id)) return
+    const access = Atomics.load(words, slotOf(thread) + ACTIVITY) & ACCESS_MASK
     const heldHeap = Atomics.load(words, STATUS) === thread + 1 || Atomics.load(words, BINS_LOCK) === thread + 1
-    if (Atomics.load(words, slot + OWNER) !== owner) return
+    if (this.#slots.ownerOf(thread) !== id) return
     if (access === WRITE || heldHeap) Atomics.store(words, STATUS, BROKEN)
     else if (access !== IDLE) Atomics.store(words, READER_DIED, 1)
-    Atomics.compareExchange(words, slot + OWNER, owner, owner - LIVE + (access === IDLE ? VACANT : ABANDONED))
+    // A dead reader's number is reused last, as a structure may have it down as holding something.
+    this.#slots.vacate(id, access === IDLE ? VACANT : SET_ASIDE)
   }
 
-  #claim(phase: number): number | undefined {
-    const words = this.#words
-    const sign = ownLifeSign()
-    for (let thread = 0; thread < MAX_THREADS; thread++) {
-      this.buryIfDead(thread)
-      const slot = slotOf(thread)
-      const owner = Atomics.load(words, slot + OWNER)
-      if ((owner & PHASE_MASK) !== phase) continue
-      const generation = owner - phase + GENERATION_STEP
-      if (Atomics.compareExchange(words, slot + OWNER, owner, generation | JOINING) !== owner) continue
-      words[slot + SIGN_FD] = sign.fd
-      words[slot + SIGN_LOW] = sign.tokenLow
-      words[slot + SIGN_HIGH] = sign.tokenHigh
-      words[slot + ACTIVITY] = IDLE
-      for (let used = this.slotsUsed; used <= thread; used = this.slotsUsed) {
-        Atomics.compareExchange(words, SLOTS_USED, used, thread + 1)
-      }
-      Atomics.store(words, slot + OWNER, generation | LIVE)
-      return thread
+  #buryTheDead(): void {
+    for (let thread = 0; thread < this.slotsUsed; thread++) this.buryIfDead(thread)
+  }
+
+  #noteSleep(): void {
+    const slot = slotOf(this.thread)
+    const operation = this.#words[slot + OPERATIONS]
+    if (this.#sleptIn === operation) this.#words[slot + OVERTAKEN_IN] = operation
+    this.#sleptIn = operation
+  }
+
+  #isIn(thread: number, operation: number): boolean {
+    return this.#words[slotOf(thread) + OPERATIONS] === operation && this.activityOf(thread) !== IDLE
+  }
+
+  #giveWayTo(thread: number, operation: number): void {
+    const startMs = performance.now()
+    for (let attempt = 0; startMs >= this.#courteousFromMs && this.#isIn(thread, operation); attempt++) {
+      const nowMs = performance.now()
+      if (nowMs - startMs < MAX_COURTESY_MS) this.wait(attempt)
+      else this.#courteousFromMs = nowMs + 10 * MAX_COURTESY_MS
     }
-    return undefined
   }
 
-  /** True once this wait has lasted long, and no live thread has been at work on one operation all that time. */
-  #isStuck(): boolean {
-    const before = this.#progress
-    const atMs = performance.now()
-    if (before !== undefined && atMs - before.atMs < LOOK_INTERVAL_MS) return false
-    const threads = Array.from({ length: this.slotsUsed }, (_, thread) => thread)
-    const operations = threads.map((thread) => Atomics.load(this.#words, slotOf(thread) + OPERATIONS))
-    const waits = threads.map((thread) => Atomics.load(this.#words, slotOf(thread) + WAITS))
-    const isInSameOperation = (thread: number) => operations[thread] === before?.operations[thread]
-    const isAtWork = (thread: number) =>
-      this.activityOf(thread) !== IDLE && isInSameOperation(thread) && waits[thread] === before?.waits[thread]
-    const isVain = before !== undefined && isInSameOperation(this.thread) && !threads.some(isAtWork)
-    this.#progress = { atMs, operations, waits, vainLooks: isVain ? before.vainLooks + 1 : 0 }
-    return this.#progress.vainLooks >= LOOKS_UNTIL_STUCK
+  #checkIfStuck(): void {
+    const words = this.#words
+    const areActive = Array.from({ length: this.slotsUsed }, (_, thread) => this.activityOf(thread) !== IDLE)
+    this.#stuckWatch ??= new StuckWatch(words)
+    const verdict = this.#stuckWatch.judge(areActive)
+    if (verdict === 'stuck') Atomics.store(words, STATUS, BROKEN)
+    else if (verdict === 'suspect') this.#keepOthersOut()
+    else if (this.#keepsOthersOut) this.wake()
+  }
+
+  #keepOthersOut(): void {
+    this.#keepsOthersOut ||= Atomics.compareExchange(this.#words, STATUS, RUNNING, this.thread + 1) === RUNNING
+  }
+
+  #letOthersIn(): void {
+    this.#keepsOthersOut = false
+    Atomics.compareExchange(this.#words, STATUS, this.thread + 1, RUNNING)
   }
 }
 

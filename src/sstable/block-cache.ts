@@ -11,12 +11,17 @@
 //    which comes close to least-recently-used and costs the other hits nothing.
 // 5. Once the ring is full, a block gets in only when a thread misses it for the second time in a while. One that
 //    is read once would cost a copy, and evict something better.
+//
+// Ordering (ordering.ts): a fill ANNOUNCEs the stamps that it clears before it overwrites anything, and PUBLISHes its
+// block with the new stamp. Readers VALIDATE.
+
 import { type ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
 import { mix } from '../base/bytes/hash.js'
 import { prefetch } from '../base/bytes/prefetch.js'
+import { acquiringLoad, fenceAfterAtomic, releasingStore, validatingLoad } from '../base/threads/ordering.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { type LockOwner, SharedLock } from '../base/threads/shared-lock.js'
-import { allocateShared, Region, validatingLoad } from '../base/threads/shared-memory.js'
+import { allocateShared, Region } from '../base/threads/shared-memory.js'
 
 // The header, in words.
 const SLOT_COUNT = 0
@@ -108,7 +113,7 @@ export class BlockCache {
     for (let probe = 0; probe < PROBES; probe++) {
       const slot = this.#slotFor(table, block, probe)
       if (words[slot + TABLE] !== table) continue
-      const stamp = Atomics.load(words, slot + STAMP)
+      const stamp = acquiringLoad(words, slot + STAMP)
       if (stamp === 0 || words[slot + TABLE] !== table || words[slot + BLOCK] !== block) continue
       const start = words[slot + ADDRESS] + ITEM_HEADER_BYTES
       // The block's buckets and offsets, and the address of the page in which it probably ends.
@@ -150,8 +155,7 @@ export class BlockCache {
       const address = this.#makeRoom(sizeBytes)
       const slot = this.#slotToFill(table, block)
       Atomics.store(words, slot + STAMP, 0)
-      // On ARM, the plain stores below could pass the stores that cleared stamps, but not a load after those.
-      Atomics.load(words, slot + STAMP)
+      fenceAfterAtomic()
       words[address >> 2] = slot
       words[(address >> 2) + 1] = content.length
       if (TESTING) racePoint('cache:mid-fill')
@@ -160,7 +164,7 @@ export class BlockCache {
       words[slot + BLOCK] = block
       words[slot + ADDRESS] = address
       words[NEXT_STAMP] = (words[NEXT_STAMP] + 1) | 0 || 1
-      Atomics.store(words, slot + STAMP, words[NEXT_STAMP])
+      releasingStore(words, slot + STAMP, words[NEXT_STAMP])
     } finally {
       this.#lock.release()
     }

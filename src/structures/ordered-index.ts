@@ -35,11 +35,16 @@ export interface IndexHost {
   retireKey(key: StoredKey): void
 
   /**
-   * Call on every turn of a loop that waits for another thread, counting `attempt` from 0. It spins, then
-   * sleeps, and throws if a thread has died part-way through a change. The structure is never used again
-   * after that, so it need not release what it holds.
+   * Call on every turn of a loop that waits for another thread, counting `attempt` from 0. It spins, then sleeps, and
+   * throws if a thread has died part-way through a change. The structure is never used again after that, so it need
+   * not release what it holds.
+   *
+   * An unlock wakes nobody. The client wakes all sleepers when it has finished a change, and a thread wakes them before
+   * it first sleeps in a loop. So a loop must not take a lock and let it go again on every turn.
    */
   wait(attempt: number): void
+  /** For a `removable` index: whether nobody has this thread number. `wait` finds out about deaths. */
+  hasLeft?(thread: number): boolean
 }
 
 /**

@@ -1,49 +1,36 @@
 // Linearizable ranges for a structure that has none of its own. A range claims its keys, which keeps writers of
 // those keys out, and then walks a plain cursor. Writers of other keys, and all readers, carry on.
 //
-//   | claims, threads: a cache line | version, updater, blocked: a cache line | a row for each thread (range-claims.ts) |
+//   | version, updater: a cache line | the claims (range-claims.ts) |
 //
-// 1. A writer makes its `writes` odd and then looks for claims. A range publishes its claim and then waits out
-//    every odd `writes`. So either the writer sees the claim, or the range sees the whole write.
-// 2. A writer makes `writes` even again before it waits for a claim, so the two never wait for each other.
-// 3. A reader's claim has limited patience, after which a writer cancels it and the reader starts again with more.
-//    So a reader that dies blocks nobody. It is linearized where it withdraws a claim that still stands.
-// 4. One `updateRange` runs at a time, and its claim cannot be cancelled. It stores its values as a writer of the
+// 1. A range is linearized where it withdraws a claim that still stands.
+// 2. One `updateRange` runs at a time, and its claim cannot be cancelled. It stores its values as a writer of the
 //    whole range, with `version` odd. Lookups and seeks retry if `version` moved, so they see all or none.
+//
+// Ordering (ordering.ts): the updater ANNOUNCEs an odd `version` and RELEASEs an even one. Lookups and seeks VALIDATE.
 
 import { Slice } from '../base/bytes/slice.js'
+import { fenceAfterAtomic, validatingLoad } from '../base/threads/ordering.js'
 import { racePoint } from '../base/threads/race-point.js'
-import { backOff, validatingLoad } from '../base/threads/shared-memory.js'
 import {
   ABSENT,
   type AtomicRanges,
   type IndexCursor,
   type IndexHost,
   type IndexRange,
-  MAX_THREADS,
   type OrderedIndex,
   type RangeEntries,
   type Reference,
   type Structure,
 } from './ordered-index.js'
-import { boundsOverlap, CLAIM, publishBounds, ROW_BYTES, WRITES } from './range-claims.js'
+import { CLAIMS_BYTES, FIRST_PATIENCE, MAX_PATIENCE, RangeClaims, UNLIMITED_PATIENCE } from './range-claims.js'
 import { compareToStored, type StoredKey, sliceStoredKey } from './stored-key.js'
+import { awaitEven, lockWord } from './waits.js'
 
-const CLAIMS = 0
-const THREADS = 1
-const VERSION = 16
-const UPDATER = 17
-const BLOCKED = 18
-const ROWS_OFFSET_BYTES = 128
-const GATE_BYTES = ROWS_OFFSET_BYTES + MAX_THREADS * ROW_BYTES
-
-/** A writer waits 2 ** patience turns for a claim. */
-const PATIENCE_MASK = 31
-const FIRST_PATIENCE = 7
-const MAX_PATIENCE = 24
-const UNLIMITED_PATIENCE = 31
-/** How many turns an update stands back for writers that the last one kept out. */
-const COURTESY_TURNS = 220
+const VERSION = 0
+const UPDATER = 1
+const CLAIMS_OFFSET_BYTES = 64
+const GATE_BYTES = CLAIMS_OFFSET_BYTES + CLAIMS_BYTES
 
 export type RangedIndex = OrderedIndex & AtomicRanges
 
@@ -72,25 +59,19 @@ class RangeGate implements RangedIndex {
   readonly #index: OrderedIndex
   readonly #host: IndexHost
   readonly #words: Int32Array
-  /** Word indexes. */
+  /** A word index. */
   readonly #gate: number
-  readonly #row: number
+  readonly #claims: RangeClaims
   readonly #walker: IndexCursor
   readonly #scratch = new Slice()
-  #serial = 0
 
   constructor(index: OrderedIndex, host: IndexHost, address: number) {
     this.#index = index
     this.#host = host
     this.#words = host.region.words
     this.#gate = address >> 2
-    this.#row = this.#rowOf(host.thread)
+    this.#claims = new RangeClaims(host, address + CLAIMS_OFFSET_BYTES)
     this.#walker = index.cursor()
-    for (let threads = 0; threads <= host.thread; ) {
-      threads = Atomics.compareExchange(this.#words, this.#gate + THREADS, threads, host.thread + 1)
-    }
-    // The last thread with this number may have died reading.
-    this.#withdraw(this.#row, Atomics.load(this.#words, this.#row + CLAIM))
   }
 
   lookup(key: Slice): Reference {
@@ -102,29 +83,29 @@ class RangeGate implements RangedIndex {
   }
 
   insert(key: Slice, value: Reference): Reference {
-    this.#beginWrite(key, key)
+    this.#claims.beginWrite(key, key)
     try {
       return this.#index.insert(key, value)
     } finally {
-      this.#endWrite()
+      this.#claims.endWrite()
     }
   }
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
-    this.#beginWrite(key, key)
+    this.#claims.beginWrite(key, key)
     try {
       return this.#index.replace(key, expected, value)
     } finally {
-      this.#endWrite()
+      this.#claims.endWrite()
     }
   }
 
   remove(key: Slice): Reference {
-    this.#beginWrite(key, key)
+    this.#claims.beginWrite(key, key)
     try {
       return this.#index.remove(key)
     } finally {
-      this.#endWrite()
+      this.#claims.endWrite()
     }
   }
 
@@ -137,6 +118,7 @@ class RangeGate implements RangedIndex {
   }
 
   reclaim(): void {
+    this.#claims.clearAll()
     this.#index.reclaim?.()
   }
 
@@ -146,34 +128,26 @@ class RangeGate implements RangedIndex {
 
   range(range: IndexRange): RangeEntries {
     for (let patience = FIRST_PATIENCE; ; patience = Math.min(patience + 1, MAX_PATIENCE)) {
-      const claim = this.#claim(range, patience)
+      const claim = this.#claims.claim(range, patience)
       const entries = this.#collect(range)
-      if (this.#withdraw(this.#row, claim)) return entries
+      if (this.#claims.withdraw(claim)) return entries
     }
   }
 
   updateRange(range: IndexRange, update: (entries: RangeEntries) => readonly Reference[]): void {
-    const words = this.#words
-    const gate = this.#gate
-    for (let turn = 0; turn < COURTESY_TURNS && Atomics.load(words, gate + BLOCKED) !== 0; turn++) backOff(turn)
-    for (let attempt = 0; Atomics.compareExchange(words, gate + UPDATER, 0, 1) !== 0; attempt++)
-      this.#host.wait(attempt)
-    const claim = this.#claim(range, UNLIMITED_PATIENCE)
+    lockWord(this.#host, this.#words, this.#gate + UPDATER)
+    const claim = this.#claims.claim(range, UNLIMITED_PATIENCE)
     try {
       const entries = this.#collect(range)
       this.#store(range, entries, update(entries))
     } finally {
-      this.#withdraw(this.#row, claim)
-      Atomics.store(words, gate + UPDATER, 0)
+      this.#claims.withdraw(claim)
+      Atomics.store(this.#words, this.#gate + UPDATER, 0)
     }
   }
 
   settledVersion(): number {
-    for (let attempt = 0; ; attempt++) {
-      const version = Atomics.load(this.#words, this.#gate + VERSION)
-      if ((version & 1) === 0) return version
-      this.#host.wait(attempt)
-    }
+    return awaitEven(this.#host, this.#gate + VERSION)
   }
 
   isStill(version: number): boolean {
@@ -181,14 +155,15 @@ class RangeGate implements RangedIndex {
   }
 
   #store(range: IndexRange, { keys, values }: RangeEntries, updated: readonly Reference[]): void {
-    this.#beginWrite(range.lower, range.upper)
+    this.#claims.beginWrite(range.lower, range.upper)
     Atomics.add(this.#words, this.#gate + VERSION, 1)
+    fenceAfterAtomic()
     for (let at = 0; at < keys.length; at++) {
       this.#index.replace(sliceStoredKey(this.#scratch, this.#host.region, keys[at]), values[at], updated[at])
       if (TESTING) racePoint('range-gate:mid-update')
     }
     Atomics.add(this.#words, this.#gate + VERSION, 1)
-    this.#endWrite()
+    this.#claims.endWrite()
   }
 
   #collect({ lower, upper, reverse, limit }: IndexRange): RangeEntries {
@@ -207,73 +182,6 @@ class RangeGate implements RangedIndex {
       if (TESTING) racePoint('range-gate:mid-range')
     }
     return entries
-  }
-
-  #claim(range: IndexRange, patience: number): number {
-    const words = this.#words
-    const gate = this.#gate
-    this.#serial = (this.#serial + PATIENCE_MASK + 1) | 0
-    const claim = this.#serial | patience
-    publishBounds(this.#host.region, this.#row << 2, range.lower, range.upper)
-    Atomics.add(words, gate + CLAIMS, 1)
-    Atomics.store(words, this.#row + CLAIM, claim)
-    for (let thread = Atomics.load(words, gate + THREADS) - 1; thread >= 0; thread--) {
-      const counter = this.#rowOf(thread) + WRITES
-      const writes = Atomics.load(words, counter)
-      for (let attempt = 0; writes & 1 && Atomics.load(words, counter) === writes; attempt++) this.#host.wait(attempt)
-    }
-    return claim
-  }
-
-  /** False if the claim was gone already. */
-  #withdraw(row: number, claim: number): boolean {
-    if (claim === 0 || Atomics.compareExchange(this.#words, row + CLAIM, claim, 0) !== claim) return false
-    Atomics.sub(this.#words, this.#gate + CLAIMS, 1)
-    return true
-  }
-
-  #beginWrite(first: Slice | undefined, last: Slice | undefined): void {
-    Atomics.add(this.#words, this.#row + WRITES, 1)
-    if (Atomics.load(this.#words, this.#gate + CLAIMS) !== 0) this.#passClaims(first, last)
-  }
-
-  #endWrite(): void {
-    Atomics.add(this.#words, this.#row + WRITES, 1)
-  }
-
-  #passClaims(first: Slice | undefined, last: Slice | undefined): void {
-    const words = this.#words
-    // Counted across claims, so that a stream of readers cannot keep a writer out for ever.
-    let turns = 0
-    for (let thread = 0; thread < Atomics.load(words, this.#gate + THREADS); thread++) {
-      const row = this.#rowOf(thread)
-      const claim = Atomics.load(words, row + CLAIM)
-      // Torn bounds belong to a later claim, which will wait for this write.
-      if (claim === 0 || row === this.#row || !boundsOverlap(this.#host.region, row << 2, first, last)) continue
-      this.#endWrite()
-      turns = this.#outwait(row, claim, turns)
-      Atomics.add(words, this.#row + WRITES, 1)
-      thread = -1
-    }
-  }
-
-  #outwait(row: number, claim: number, turnsSoFar: number): number {
-    const words = this.#words
-    const patience = claim & PATIENCE_MASK
-    let turns = turnsSoFar
-    Atomics.add(words, this.#gate + BLOCKED, 1)
-    for (let attempt = 0; Atomics.load(words, row + CLAIM) === claim; attempt++) {
-      if (TESTING) racePoint('range-gate:outwaiting')
-      if (patience === UNLIMITED_PATIENCE) this.#host.wait(attempt)
-      else if (turns < 1 << patience) backOff(turns++)
-      else this.#withdraw(row, claim)
-    }
-    Atomics.sub(words, this.#gate + BLOCKED, 1)
-    return turns
-  }
-
-  #rowOf(thread: number): number {
-    return this.#gate + ((ROWS_OFFSET_BYTES + thread * ROW_BYTES) >> 2)
   }
 }
 

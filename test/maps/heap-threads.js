@@ -36,3 +36,15 @@ export function hoardAndStay({ buffer, access }) {
   parentPort.postMessage('staying')
   sleepSync(Number.POSITIVE_INFINITY)
 }
+
+/** One short operation after another, each of which sets `held`. */
+export function holdThroughout({ buffer, held }) {
+  const heap = SharedHeap.attach(buffer)
+  parentPort.postMessage('holding')
+  for (;;) {
+    heap.run(WRITE, () => {
+      Atomics.store(held, 0, 1)
+      sleepSync(2)
+    })
+  }
+}

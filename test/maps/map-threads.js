@@ -1,9 +1,12 @@
 // What the threads of shared-map-threads.test.js run.
+
 import assert from 'node:assert/strict'
 import { parentPort } from 'node:worker_threads'
 import { setRaceHook } from '../../build/base/threads/race-point.js'
 import { sleepSync } from '../../build/base/threads/shared-memory.js'
 import { SharedMap } from '../../build/maps/index.js'
+import { RangeClaims } from '../../build/structures/range-claims.js'
+import { countSleeps, stall } from '../base/threads/timeouts.js'
 import { seededRandom } from '../support/random.js'
 
 export const keyOf = (number) => `key-${String(number).padStart(8, '0')}`
@@ -97,4 +100,59 @@ export function writeForEver({ handle, seed }) {
     if (!map.insert(key, key)) map.delete(key)
     if (turn % 16 === 0) map.updateRange({ gte: key, limit: 5 }, (value) => value)
   }
+}
+
+/** Writes in a map that is nearly full, so that the world is often stopped, and holds ranges for a while. */
+export function crowd({ handle, thread }) {
+  const map = SharedMap.attach(handle)
+  const random = seededRandom(thread)
+  const slowly = (value) => {
+    stall(0.2)
+    return value
+  }
+  return countSleeps(() => {
+    for (let turn = 0; turn < 300; turn++) {
+      try {
+        map.set(keyOf(random.below(40)), 'x'.repeat(random.below(12_000)))
+        map.updateRange({ gte: keyOf(random.below(40)), limit: 2 }, slowly)
+      } catch (error) {
+        assert.equal(error.code, 'SKIPSTONE_MAP_FULL')
+      }
+    }
+  })
+}
+
+/** Adds 1 to 'count', again and again with no gap, taking `holdMs` each time. Stops once the count is below 0. */
+export function updateWithoutPause({ handle, holdMs }) {
+  const map = SharedMap.attach(handle)
+  let isStopped = false
+  const addOne = (count) => {
+    parentPort.postMessage('holding')
+    sleepSync(holdMs)
+    isStopped = count < 0
+    return count + 1
+  }
+  for (let turn = 0; turn < 1000 && !isStopped; turn++) map.updateRange({ gte: 'count', lte: 'count' }, addOne)
+  return isStopped
+}
+
+/** Sets `release` to 1 inside an update of the range, and stays until it is changed. */
+export function holdRange({ handle, range, release }) {
+  let outcome
+  const hold = (value) => {
+    if (Atomics.compareExchange(release, 0, 0, 1) === 0) outcome = Atomics.wait(release, 0, 1, 20_000)
+    return value
+  }
+  SharedMap.attach(handle).updateRange(range, hold)
+  return outcome === 'timed-out' ? 'gave up' : 'released'
+}
+
+/** Stops in a range behind the gate, after it has been told `cancellations` times that its claim was cancelled. */
+export function stayInPatientRange({ handle, cancellations }) {
+  const { withdraw } = RangeClaims.prototype
+  RangeClaims.prototype.withdraw = function (claim) {
+    if (cancellations-- === 0) stay()
+    return !withdraw.call(this, claim)
+  }
+  SharedMap.attach(handle).range({ gte: keyOf(0).slice(0, 5), lt: 'z'.repeat(100) })
 }

@@ -118,6 +118,23 @@ test("a reader's death does not cut short a wait for a live thread", async () =>
   expect(() => heap.run(WRITE, waitLong)).not.toThrow()
 })
 
+test("a reader's death does not cut short a wait for a stream of operations", async () => {
+  const heap = SharedHeap.create(HEAP_BYTES)
+  await (await stayingThread(heap, READ)).terminate()
+  const held = new Int32Array(new SharedArrayBuffer(4))
+  const { worker } = startThread(THREADS, 'holdThroughout', { buffer: heap.region.buffer, held })
+  onTestFinished(() => worker.terminate())
+  await once(worker, 'message')
+  const waitForQuiet = () => {
+    for (let attempt = 0, quietMs = performance.now(); performance.now() - quietMs < 100; attempt++) {
+      if (Atomics.exchange(held, 0, 0) !== 0) quietMs = performance.now()
+      heap.wait(attempt)
+    }
+  }
+  expect(() => heap.run(WRITE, waitForQuiet)).not.toThrow()
+  expect(heap.run(READ, () => 'open again')).toBe('open again')
+})
+
 test('thread numbers are limited, and pass on from threads that leave or end', async () => {
   const heap = SharedHeap.create(HEAP_BYTES)
   const attach = () => SharedHeap.attach(heap.region.buffer)

@@ -1,8 +1,9 @@
 import { once } from 'node:events'
 import { setTimeout as delay } from 'node:timers/promises'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { SharedMap } from '../../build/maps/index.js'
 import { STRUCTURES } from '../../build/structures/structures.js'
+import { total } from '../base/threads/timeouts.js'
 import { runOnPool, runPooled } from '../structures/thread-pool.js'
 import { startThread } from '../support/threads.js'
 import { keyOf } from './map-threads.js'
@@ -61,6 +62,42 @@ describe.each(Object.keys(STRUCTURES))('%s', (structure) => {
     expect(map.size).toBe(left.length)
   })
 
+  test('no waiter sleeps to its timeout', async () => {
+    const { handle } = smallMap()
+    const results = await runPooled(
+      THREADS,
+      'crowd',
+      [0, 1, 2].map((thread) => ({ handle, thread })),
+    )
+    expect(total(results, 'sleeps')).toBeGreaterThan(0)
+    expect(total(results, 'timeouts')).toBe(0)
+  })
+
+  test('a loop of slow updates lets a writer in, and a reader that died does not make it look dead', async () => {
+    const map = new SharedMap({ structure, maxBytes: SMALL_BYTES, valueEncoding: 'json' })
+    map.set('count', 0)
+    await startAndKill('stayInCall', { handle: map.handle, point: 'heap:entered', call: 'get', input: ['count'] })
+    const updater = start('updateWithoutPause', { handle: map.handle, holdMs: 20 })
+    await once(updater.worker, 'message')
+    map.set('count', -100)
+    expect(await updater.result).toBe(true)
+  })
+
+  test.each([10, 27, 300])('an update holds up no distant writer, under a prefix of %i bytes', async (length) => {
+    const map = new SharedMap({ structure, maxBytes: 2 << 20 })
+    const longKey = (number) => 'p'.repeat(length) + keyOf(number)
+    for (let number = 0; number < 1500; number++) map.set(longKey(number), 'value')
+    for (const range of [{ gte: longKey(750), lte: longKey(750) }, { gte: longKey(1490) }, { lt: longKey(10) }]) {
+      const release = new Int32Array(new SharedArrayBuffer(4))
+      const holder = runPooled(THREADS, 'holdRange', [{ handle: map.handle, range, release }])
+      await vi.waitUntil(() => Atomics.load(release, 0) === 1, { timeout: 60_000, interval: 1 })
+      for (const number of [375, 1125]) map.set(longKey(number), 'changed')
+      Atomics.store(release, 0, 2)
+      Atomics.notify(release, 0)
+      expect(await holder).toEqual(['released'])
+    }
+  })
+
   test('threads that die idle, or in a lookup, harm nobody', async () => {
     const map = smallMap()
     await startAndKill('stayIdle', { handle: map.handle })
@@ -108,6 +145,13 @@ describe('a thread that dies in a range', () => {
     ['skip-graph', 'range-gate:mid-range'],
   ])('harms nobody in %s', async (structure, point) => {
     rewrite(await mapAfterDeath(structure, point))
+  })
+
+  test('harms nobody behind the range gate, however patient its claim had become', async () => {
+    const map = new SharedMap({ structure: 'unrolled', maxBytes: SMALL_BYTES })
+    map.set(keyOf(0), 'value')
+    await startAndKill('stayInPatientRange', { handle: map.handle, cancellations: 20 })
+    rewrite(map)
   })
 
   test('does not keep deleted keys for ever in skip-hash, though the range was a slow one', async () => {

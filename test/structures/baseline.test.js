@@ -13,7 +13,8 @@ const THREADS = 4
 /** Every workload on a few keys, with freed memory spoilt, and each thread pausing now and then before a CAS. */
 async function contend(edit = (source) => source) {
   const workerUrl = await bundle('worker.js', temporaryDirectory(), true)
-  const pausing = 'let visits = 0; hook = () => { if (++visits % 37 === 0) sleepSync(0.01) }'
+  const pausing =
+    'let visits = 0; hook = () => { if (++visits % 37 === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 0.01) }'
   writeFileSync(workerUrl, `${edit(readFileSync(workerUrl, 'utf8'))}\n${pausing}`)
   const team = new Team(workerUrl, THREADS)
   onTestFinished(() => team.close())

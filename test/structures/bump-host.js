@@ -1,9 +1,11 @@
-import { allocateShared, backOff, Region } from '../../build/base/threads/shared-memory.js'
+import { allocateShared, Region } from '../../build/base/threads/shared-memory.js'
+import { Sleepers } from '../../build/base/threads/sleepers.js'
 import { KEY_HEADER_BYTES } from '../../build/structures/stored-key.js'
 
 const NEXT_ADDRESS = 0
 const NEXT_THREAD = 1
 const STRUCTURE_BYTES = 2
+const SLEEPERS = 3
 const HEADER_BYTES = 64
 const PATIENCE_MS = 60_000
 
@@ -22,6 +24,7 @@ export class BumpHost {
 
   constructor(region) {
     this.region = region
+    this.sleepers = new Sleepers(region.words, SLEEPERS)
     this.thread = Atomics.add(region.words, NEXT_THREAD, 1)
   }
 
@@ -31,7 +34,9 @@ export class BumpHost {
   }
 
   run(_access, operation) {
-    return operation()
+    const result = operation()
+    this.sleepers.wake()
+    return result
   }
 
   allocate(sizeBytes) {
@@ -56,7 +61,7 @@ export class BumpHost {
 
   wait(attempt) {
     if (attempt === 0) this.waitingSinceMs = undefined
-    if (!backOff(attempt)) return
+    if (!this.sleepers.wait(attempt)) return
     this.waitingSinceMs ??= performance.now()
     if (performance.now() - this.waitingSinceMs > PATIENCE_MS) throw new Error('Deadlock: waited for a minute')
   }

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { total } from '../base/threads/timeouts.js'
 import { seededRandom } from '../support/random.js'
 import { createClients } from './client.js'
 import { awkwardKeys, numberedKey } from './keys.js'
@@ -55,4 +56,13 @@ export async function writeSideBySide({ name, removable, tuning, seed }) {
     clients[0].walk(undefined, false, Array(keyCount).fill(1)),
     expected.map(([number, value]) => [numberedKey(number), value]),
   )
+}
+
+/** Returns how many of the threads' sleeps ran to their timeout. */
+export async function countTimeouts({ name, removable, tuning, seed }) {
+  const keyCount = removable ? 24 : 200
+  const { handle } = await createClients({ name, removable, tuning, seed, sizeBytes: 2 << 20 })
+  const input = { handle, board: newBoard(keyCount), seed, threadCount: 3, keyCount }
+  const results = await runWorkload('fightOverKeys', { ...input, operationCount: STRESS ? 5000 : 400 })
+  return total(results, 'timeouts')
 }

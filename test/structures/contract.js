@@ -10,7 +10,7 @@ import { WRITE } from '../../build/maps/shared-heap.js'
 import { STRUCTURES } from '../../build/structures/structures.js'
 import { seededRandom } from '../support/random.js'
 import { attachClients, createClients } from './client.js'
-import { searchForViolation, writeSideBySide } from './concurrent-runs.js'
+import { countTimeouts, searchForViolation, writeSideBySide } from './concurrent-runs.js'
 import { awkwardKeys, numberedKey, shuffled } from './keys.js'
 import { MAP_KINDS, MEMTABLE_KINDS, performer, randomOperation, specify } from './model.js'
 
@@ -35,6 +35,7 @@ export function describeStructure(name, tunings) {
         if (tuning !== undefined) {
           seededTest('is linearizable in parallel', (seed) => isLinearizable({ ...subject, seed }))
           seededTest('is linearizable in turns', (seed) => isLinearizable({ ...subject, seed, takesTurns: true }))
+          seededTest('wakes every waiter', async (seed) => expect(await countTimeouts({ ...subject, seed })).toBe(0))
         }
         if (removable) {
           seededTest('gives back its memory', (seed) => givesBackMemory({ ...subject, seed }))

@@ -50,15 +50,15 @@ describeMutants('unrolled', [
   {
     without: "the range gate's check that a claim still stands",
     file: 'range-gate.js',
-    find: 'if (this.#withdraw(this.#row, claim)) return entries',
-    replace: 'this.#withdraw(this.#row, claim); return entries',
+    find: 'if (this.#claims.withdraw(claim)) return entries',
+    replace: 'this.#claims.withdraw(claim); return entries',
     tuning,
   },
   {
     without: "the range gate's wait for an update to end",
     file: 'range-gate.js',
-    find: 'if ((version & 1) === 0) return version',
-    replace: 'return version',
+    find: 'awaitEven(this.#host, this.#gate + VERSION)',
+    replace: 'Atomics.load(this.#words, this.#gate + VERSION)',
     tuning,
   },
 ])

@@ -1,6 +1,8 @@
 // What the threads of the contract suite run.
+
 import assert from 'node:assert/strict'
 import { setRaceHook } from '../../build/base/threads/race-point.js'
+import { countSleeps, stall } from '../base/threads/timeouts.js'
 import { seededRandom } from '../support/random.js'
 import { attachClients } from './client.js'
 import { awkwardKeys, numberedKey } from './keys.js'
@@ -141,4 +143,19 @@ function checkWalk(client, own, from, backward) {
     if (own.has(number)) assert.equal(value, own.get(number))
     expected += step
   }
+}
+
+/** The threads fight over a few keys, and lose the core at race points, with whatever they hold. Counts their sleeps. */
+export async function fightOverKeys({ handle, board, seed, thread, threadCount, keyCount, operationCount }) {
+  const [client] = await attachClients(handle)
+  const random = seededRandom(seed + 7919 * (thread + 1))
+  const perform = performer(client, awkwardKeys(seededRandom(seed), keyCount))
+  const kinds = handle.removable ? MAP_KINDS : MEMTABLE_KINDS
+  inParallel({ board, threadCount }, random).nextRound()
+  setRaceHook((name) => name !== 'range-gate:outwaiting' && random.chance(0.02) && stall(0.2))
+  return countSleeps(() => {
+    for (let count = 1; count <= operationCount; count++) {
+      perform(randomOperation(random, random.pick(kinds), board.subarray(GUESSES), 4 * keyCount * count))
+    }
+  })
 }

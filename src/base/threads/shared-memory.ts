@@ -50,6 +50,11 @@ export class Region {
 }
 
 const privateWord = new Int32Array(allocateShared(4))
+/** Makes `words[index]` at least `least`. */
+export function raiseTo(words: Int32Array, index: number, least: number): void {
+  for (let seen = words[index]; seen < least; ) seen = Atomics.compareExchange(words, index, seen, least)
+}
+
 let mayWait = canShareMemory
 
 /** Blocks this thread while `words[index]` is `expected`, for at most `timeoutMs`. True if the time ran out. */

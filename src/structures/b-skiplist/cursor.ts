@@ -1,6 +1,6 @@
 import { Slice } from '../../base/bytes/slice.js'
+import { validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { validatingLoad } from '../../base/threads/shared-memory.js'
 import { ABSENT, type IndexCursor, type IndexHost, type Reference } from '../ordered-index.js'
 import { type StoredKey, sliceStoredKey } from '../stored-key.js'
 import { Finger } from './finger.js'

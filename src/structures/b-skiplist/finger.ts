@@ -1,7 +1,7 @@
 import { prefetchTenLines, TEN_LINES_BYTES } from '../../base/bytes/prefetch.js'
 import type { Slice } from '../../base/bytes/slice.js'
+import { validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { validatingLoad } from '../../base/threads/shared-memory.js'
 import type { IndexHost } from '../ordered-index.js'
 import {
   AT_OR_BEFORE,

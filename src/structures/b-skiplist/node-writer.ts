@@ -1,5 +1,6 @@
 import { prefetch } from '../../base/bytes/prefetch.js'
 import { commonPrefixLength, headAt, Slice } from '../../base/bytes/slice.js'
+import { releasingStore } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { Region } from '../../base/threads/shared-memory.js'
 import { headsAreWhole, LAST_HEAD, lengthWith, writePrefix } from '../heads.js'
@@ -127,8 +128,8 @@ export class NodeWriter {
     this.#words[node + HIGH_KEY] = highKey
     this.#setHighHead(node)
     if (this.#wastesHeads(node)) this.#fitPrefix(node)
-    // Atomic, so that whoever follows the link finds the node written.
-    Atomics.store(this.#words, node + NEXT, next)
+    // Whoever follows the link finds the node written.
+    releasingStore(this.#words, node + NEXT, next)
   }
 
   /** Call before the count takes in the keys of this length. */

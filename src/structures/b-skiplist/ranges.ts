@@ -2,13 +2,14 @@
 // A reader first tries with no locks: if every leaf is at the version it was read at, they all were at one instant.
 
 import { Slice } from '../../base/bytes/slice.js'
+import { validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { validatingLoad } from '../../base/threads/shared-memory.js'
 import type { IndexHost, IndexRange, RangeEntries, Reference } from '../ordered-index.js'
 import { compareToStored, sliceStoredKey } from '../stored-key.js'
+import { awaitEven } from '../waits.js'
 import { BSkiplistCursor, LEAST_KEY } from './cursor.js'
 import { Finger } from './finger.js'
-import { AT_OR_BEFORE, BEFORE, FURTHER_RIGHT, LOCKED, NO_NODE, type Node, VERSION } from './layout.js'
+import { AT_OR_BEFORE, BEFORE, FURTHER_RIGHT, NO_NODE, type Node, VERSION } from './layout.js'
 import type { NodeReader } from './node-reader.js'
 import type { NodeWriter } from './node-writer.js'
 import { lock, unlockChanged, unlockUnchanged } from './version-lock.js'
@@ -114,15 +115,7 @@ export class LeafRanges {
       if (wanted === 0 || position !== FURTHER_RIGHT || leaf === NO_NODE) return spans
       if (TESTING) racePoint('b-skiplist:mid-range')
       if (locking) lock(this.#host, leaf)
-      else version = this.#unlockedVersion(leaf)
-    }
-  }
-
-  #unlockedVersion(leaf: Node): number {
-    for (let attempt = 0; ; attempt++) {
-      const version = Atomics.load(this.#nodes.words, leaf + VERSION)
-      if ((version & LOCKED) === 0) return version
-      this.#host.wait(attempt)
+      else version = awaitEven(this.#host, leaf + VERSION)
     }
   }
 

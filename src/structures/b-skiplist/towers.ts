@@ -1,7 +1,8 @@
 import { hashKey } from '../../base/bytes/hash.js'
 import type { Slice } from '../../base/bytes/slice.js'
+import { fenceAfterAtomic } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { validatingLoad } from '../../base/threads/shared-memory.js'
+import { raiseTo } from '../../base/threads/shared-memory.js'
 import { ABSENT, type IndexHost, type Reference } from '../ordered-index.js'
 import { compareToStored, type StoredKey } from '../stored-key.js'
 import type { Finger } from './finger.js'
@@ -56,7 +57,7 @@ export class Towers {
     const finger = this.#finger
     const words = this.#words
     const height = this.heightOf(key)
-    if (height >= words[this.#root + LEVELS_IN_USE]) this.#useLevels(height + 1)
+    if (height >= words[this.#root + LEVELS_IN_USE]) raiseTo(words, this.#root + LEVELS_IN_USE, height + 1)
     if (height === 0) {
       if (!finger.tryLock()) return false
       if (this.#writer.room(finger.node) > 0) return this.#insertInLeaf(key, value)
@@ -72,8 +73,8 @@ export class Towers {
       payload = this.#partners[level]
       if (TESTING) racePoint('b-skiplist:between-levels')
       unlockChanged(words, this.#held[level])
-      // Used as a fence: on ARM, the new child's address could otherwise be seen before its contents.
-      if (level < height) validatingLoad(words, payload)
+      // With that release, this publishes the new node before the level above takes it as a child.
+      fenceAfterAtomic()
     }
     return true
   }
@@ -87,11 +88,6 @@ export class Towers {
       unlockChanged(this.#words, node)
     }
     return true
-  }
-
-  #useLevels(levels: number): void {
-    const word = this.#root + LEVELS_IN_USE
-    for (let seen = 0; seen < levels; ) seen = Atomics.compareExchange(this.#words, word, seen, levels)
   }
 
   /** Locks the node that covers the key on each of its levels. False, holding none, if the key is there. */

@@ -1,13 +1,16 @@
 // A node's version word is its lock too: odd while held, and two greater after each change. It wraps around.
+//
+// Ordering (ordering.ts): locking is an ACQUIRE, and VALIDATEs all that was read at that version. Unlocking is a RELEASE.
+// Readers VALIDATE. They also follow `next` and child words unvalidated, so a new node is PUBLISHed before either names it.
 
+import { acquiringCompareExchange, releasingStore } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { releasingStore } from '../../base/threads/shared-memory.js'
 import type { IndexHost } from '../ordered-index.js'
 import { LOCKED, type Node, VERSION } from './layout.js'
 
 /** Locks the node if it is still at `version`, which must be an unlocked one. */
 export function tryLock(words: Int32Array, node: Node, version: number): boolean {
-  if (Atomics.compareExchange(words, node + VERSION, version, version | LOCKED) !== version) return false
+  if (acquiringCompareExchange(words, node + VERSION, version, version | LOCKED) !== version) return false
   if (TESTING) racePoint('b-skiplist:locked')
   return true
 }

@@ -7,6 +7,9 @@
 // 4. A walk sets out only along a link that it saw unmarked, of a list that the node is known to have joined. All
 //    that it then reaches was in the list at some time during this operation, so its memory has not been reused.
 // 5. Whoever takes a node out of a list releases that list's hold, and whoever releases the last one retires it.
+//
+// Ordering (ordering.ts): the compare-and-exchange that links a node PUBLISHes it. From then on its links, value and
+// holds, and its bit among the live nodes, are read and written atomically. Plain loads read only what never changes, or hints.
 
 import { Slice } from '../../base/bytes/slice.js'
 import { racePoint } from '../../base/threads/race-point.js'

@@ -44,7 +44,7 @@ export class SkipHashCursor implements IndexCursor {
   }
 
   #seek(target: Slice | undefined, reverse: boolean): boolean {
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (; ; this.#transaction.awaitRival()) {
       this.#transaction.begin()
       if (this.#trySeek(target, reverse)) return !this.#isAtEnd
     }
@@ -65,8 +65,8 @@ export class SkipHashCursor implements IndexCursor {
   }
 
   #step(node: Node, reverse: boolean): boolean {
-    for (let attempt = 0; !this.#settle(node, reverse); attempt++) {
-      this.#host.wait(attempt)
+    while (!this.#settle(node, reverse)) {
+      this.#transaction.awaitRival()
       this.#transaction.begin()
     }
     return !this.#isAtEnd

@@ -203,7 +203,7 @@ export class RangeCoordinator {
   #reclaim(node: Node): void {
     const transaction = this.#transaction
     if (TESTING) racePoint('skip-hash:unstitching-deferred')
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (; ; this.#transaction.awaitRival()) {
       transaction.begin()
       if (this.#list.unstitch(node)) break
       transaction.abort()

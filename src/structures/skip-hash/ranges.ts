@@ -27,17 +27,15 @@ export class Ranges implements AtomicRanges {
   }
 
   range(range: IndexRange): RangeEntries {
-    for (let attempt = 0; attempt < this.#fastPathTries; this.#host.wait(attempt++)) {
+    for (let attempt = 0; attempt < this.#fastPathTries; attempt++) {
       const entries: RangeEntries = { keys: [], values: [] }
       if (this.#collect(range, NEVER, entries)) return entries
+      this.#transaction.awaitRival()
     }
     const entries: RangeEntries = { keys: [], values: [] }
     const version = this.#coordinator.beginQuery()
     if (TESTING) racePoint('skip-hash:slow-range')
-    for (let attempt = 0, count = 0; !this.#collect(range, version, entries); count = entries.keys.length) {
-      if (entries.keys.length > count) attempt = 0
-      this.#host.wait(attempt++)
-    }
+    while (!this.#collect(range, version, entries)) this.#transaction.awaitRival()
     this.#coordinator.endQuery()
     return entries
   }
@@ -93,13 +91,14 @@ export class Ranges implements AtomicRanges {
 
   /** Returns the range's nodes, in an open transaction that owns them and the gaps between them. */
   #own(range: IndexRange): Node[] {
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (let attempt = 0; ; attempt++) {
       // The slow path waits for each node. It always goes left to right, so that two cannot wait for each other.
       const waits = attempt >= this.#fastPathTries
       const turnsRound = waits && range.reverse
       const nodes = this.#tryToOwn(turnsRound ? { ...range, reverse: false, limit: Infinity } : range, waits)
       if (nodes !== undefined) return turnsRound ? nodes.reverse().slice(0, range.limit) : nodes
       this.#transaction.abort()
+      this.#transaction.awaitRival()
     }
   }
 
@@ -120,7 +119,7 @@ export class Ranges implements AtomicRanges {
 
   /** An update takes effect here. It owns all that it has read, so it can begin again rather than abort. */
   #validatedNow(): number {
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (; ; this.#transaction.awaitRival()) {
       this.#transaction.begin()
       const now = this.#coordinator.now()
       if (this.#coordinator.validate()) return now

@@ -72,7 +72,7 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
     const table = this.#table
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (; ; this.#transaction.awaitRival()) {
       this.#transaction.begin()
       const node = table.find(bucket, hash, key)
       const value = this.#valueIn(node)
@@ -87,7 +87,7 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
     let fresh = NO_NODE
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (; ; this.#transaction.awaitRival()) {
       transaction.begin()
       const node = table.find(bucket, hash, key)
       if (node !== NO_NODE) {
@@ -113,7 +113,7 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
     const table = this.#table
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (; ; this.#transaction.awaitRival()) {
       transaction.begin()
       const node = table.find(bucket, hash, key)
       if (node === NO_NODE || this.#valueIn(node) !== expected) {
@@ -135,7 +135,7 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
     assert(coordinator !== undefined, 'only a removable index removes')
     const hash = table.hashOf(key)
     const bucket = table.bucketOf(hash)
-    for (let attempt = 0; ; this.#host.wait(attempt++)) {
+    for (; ; this.#transaction.awaitRival()) {
       transaction.begin()
       const node = table.find(bucket, hash, key)
       if (node === NO_NODE) {

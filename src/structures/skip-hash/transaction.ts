@@ -10,14 +10,19 @@
 //  3. So a word whose orec is found free and no newer than `start`, after the word was read, had that value at `start`.
 //     A transaction that only reads needs no more: it keeps no log, writes nothing, and has nothing to commit.
 //  4. A writer checks what it read but does not own after it acquires its last orec, and takes effect at that check.
-//  5. A transaction that meets another aborts. Only `seize` waits.
+//  5. A transaction that meets another aborts, and waits for it before trying again. Only `seize` waits while it owns.
 //
 // The clock wraps, and an orec can sit unchanged for any number of laps. So "newer than `start`" means between
 // `start` and the clock now, around the circle. An ancient stamp that falls in there by chance costs one abort.
 // Only a single transaction that outlasted 2^30 commits could miss a change.
+//
+// Ordering (ordering.ts): taking an orec is an ACQUIRE, which also PUBLISHes the new node that is then linked under it.
+// Reads VALIDATE, from the atomic load of the clock in `begin`. The tick and a fence RELEASE all the orecs at once.
+
+import { acquiringCompareExchange, fenceAfterAtomic, validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { validatingLoad } from '../../base/threads/shared-memory.js'
 import type { IndexHost } from '../ordered-index.js'
+import { awaitEven } from '../waits.js'
 
 export const OWNED = 1
 export const TICK = 2
@@ -32,6 +37,8 @@ export class Transaction {
   /** Pairs of a word's index and its old value. */
   readonly #undoLog: number[] = []
   #undoLength = 0
+  /** The orec at which the last transaction failed. */
+  #conflict = 0
   start = 0
 
   constructor(host: IndexHost, clock: number) {
@@ -50,14 +57,19 @@ export class Transaction {
   validate(orec: number): boolean {
     if (TESTING) racePoint('skip-hash:validating')
     const stamp = validatingLoad(this.#words, orec)
-    return this.#isFreeAndOld(stamp) || stamp === this.#ownedByMe
+    return this.#isFreeAndOld(stamp) || stamp === this.#ownedByMe || this.#failAt(orec)
   }
 
   /** Validates, and takes the right to write. After false, abort. */
   acquire(orec: number): boolean {
     if (TESTING) racePoint('skip-hash:acquiring')
     const stamp = this.#words[orec]
-    return stamp === this.#ownedByMe || (this.#isFreeAndOld(stamp) && this.#take(orec, stamp))
+    return stamp === this.#ownedByMe || (this.#isFreeAndOld(stamp) && this.#take(orec, stamp)) || this.#failAt(orec)
+  }
+
+  /** Call between a transaction that failed and the next try. Trying at once would undo others' work for nothing. */
+  awaitRival(): void {
+    awaitEven(this.#host, this.#conflict)
   }
 
   /** Waits for an orec, however new. Read its words only afterwards. Callers must agree on an order. */
@@ -97,13 +109,18 @@ export class Transaction {
     this.#release()
   }
 
+  #failAt(orec: number): false {
+    this.#conflict = orec
+    return false
+  }
+
   #isFreeAndOld(stamp: number): boolean {
     if ((stamp & OWNED) !== 0) return false
     return ((stamp - this.start) | 0) <= 0 || ((stamp - Atomics.load(this.#words, this.#clock)) | 0) > 0
   }
 
   #take(orec: number, stamp: number): boolean {
-    if (Atomics.compareExchange(this.#words, orec, stamp, this.#ownedByMe) !== stamp) return false
+    if (acquiringCompareExchange(this.#words, orec, stamp, this.#ownedByMe) !== stamp) return false
     this.#orecs[this.#orecCount++] = orec
     return true
   }
@@ -113,10 +130,10 @@ export class Transaction {
     this.#undoLog[this.#undoLength++] = this.#words[word]
   }
 
-  /** The tick is a full fence after the writes, so the stamps can be plain stores. */
   #release(): void {
     const words = this.#words
     const stamp = (Atomics.add(words, this.#clock, TICK) + TICK) | 0
+    fenceAfterAtomic()
     for (let at = 0; at < this.#orecCount; at++) words[this.#orecs[at]] = stamp
     this.#orecCount = 0
     this.#undoLength = 0

@@ -5,6 +5,9 @@
 // A traversal holds the node it is at in one of its slots, and the node it is looking at in the other. An
 // announcement counts only if the node that pointed there is found unchanged after it.
 //
+// Ordering (ordering.ts): that validation's atomic load completes the ANNOUNCE. On the other side, the atomic write that
+// locked the pointing node comes before the atomic loads of a scan. So the reader sees the lock, or the scan the hazard.
+//
 // Retired nodes are listed in shared memory, so that they outlive their thread. The list runs through `next`: all
 // that a late reader finds in an unlinked node fails its validation. A node leaves the list before it is freed.
 import { type IndexHost, MAX_THREADS } from '../ordered-index.js'

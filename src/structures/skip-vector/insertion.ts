@@ -1,7 +1,9 @@
 // An insert freezes its path from the key's top layer down, and then changes it from the data layer up.
+
 import { mix } from '../../base/bytes/hash.js'
 import type { Slice } from '../../base/bytes/slice.js'
 import { racePoint } from '../../base/threads/race-point.js'
+import { raiseTo } from '../../base/threads/shared-memory.js'
 import { ABSENT, type IndexHost, type Reference } from '../ordered-index.js'
 import type { StoredKey } from '../stored-key.js'
 import { CAPACITY, HANDLE_COUNT, LAYER_COUNT, type Node, SEED, SIZE, TOP_LAYER } from './layout.js'
@@ -62,17 +64,13 @@ export class Insertion {
 
   /** A key rises from each layer with a chance of one in that layer's target size. */
   #drawHeight(): number {
-    const words = this.#words
-    const root = this.#root
     const randomState = this.#randomState
     let height = 0
     for (; height < this.#path.length - 1; height++) {
       randomState[0] += GOLDEN_RATIO
       if ((mix(randomState[0]) >>> 2) % this.#traversal.vectorOf(height).targetSize !== 0) break
     }
-    for (let top = words[root + TOP_LAYER]; top < height; ) {
-      top = Atomics.compareExchange(words, root + TOP_LAYER, top, height)
-    }
+    raiseTo(this.#words, this.#root + TOP_LAYER, height)
     return height
   }
 

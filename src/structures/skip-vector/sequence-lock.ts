@@ -7,8 +7,17 @@
 // Orphan: no node above points here.
 //
 // The sequence number wraps, which would fool only a reader that slept through exactly 2^29 changes to one node.
+//
+// Ordering (ordering.ts): locking is an ACQUIRE, from frozen too, and unlocking a RELEASE. No pointer is followed until its
+// node has been VALIDATEd, so that release also PUBLISHes the nodes and keys that were linked under the lock.
+
+import {
+  acquiringCompareExchange,
+  fenceAfterAtomic,
+  releasingStore,
+  validatingLoad,
+} from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { releasingStore, validatingLoad } from '../../base/threads/shared-memory.js'
 import type { IndexHost } from '../ordered-index.js'
 import { LOCK, type Node } from './layout.js'
 
@@ -27,7 +36,7 @@ export function isUnchanged(words: Int32Array, node: Node, version: number): boo
 export function tryAcquire(words: Int32Array, node: Node, version: number, state: number): boolean {
   if (TESTING) racePoint('skip-vector:acquiring')
   const free = version & ~(LOCKED | FROZEN)
-  return Atomics.compareExchange(words, node + LOCK, free, free | state) === free
+  return acquiringCompareExchange(words, node + LOCK, free, free | state) === free
 }
 
 export function acquire(host: IndexHost, node: Node, state: number): void {
@@ -37,6 +46,7 @@ export function acquire(host: IndexHost, node: Node, state: number): void {
 
 export function lockFrozen(words: Int32Array, node: Node): void {
   Atomics.xor(words, node + LOCK, FROZEN | LOCKED)
+  fenceAfterAtomic()
 }
 
 export function thaw(words: Int32Array, node: Node): void {

@@ -23,7 +23,7 @@ import {
   SORTED_DATA,
   TOP_LAYER,
 } from './layout.js'
-import { isUnchanged, LOCKED, ORPHAN, tryAcquire, unlock } from './sequence-lock.js'
+import { FROZEN, isUnchanged, LOCKED, ORPHAN, tryAcquire, unlock } from './sequence-lock.js'
 import { UnsortedVector } from './unsorted-vector.js'
 import { Vector } from './vector.js'
 
@@ -179,7 +179,8 @@ export class Traversal {
   #mergeNext(vector: Vector): boolean {
     const { node, next } = this
     const words = this.#words
-    if (!this.tryAcquire(LOCKED)) return false
+    // Locking and unlocking this node for as long as a range holds the next would keep turning its readers away.
+    if ((this.nextVersion & FROZEN) !== 0 || !this.tryAcquire(LOCKED)) return false
     const hasBoth = tryAcquire(words, next, this.nextVersion, LOCKED)
     if (hasBoth) {
       vector.merge(node, next)

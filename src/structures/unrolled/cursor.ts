@@ -4,8 +4,8 @@
 // afterwards to be unchanged and still in the list, so they held nothing nearer at that moment either.
 
 import { Slice } from '../../base/bytes/slice.js'
+import { validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { validatingLoad } from '../../base/threads/shared-memory.js'
 import { ABSENT, type IndexCursor, type IndexHost, type Reference } from '../ordered-index.js'
 import type { StoredKey } from '../stored-key.js'
 import { CHANGES, MARKED, NO_NODE, type Node, OCCUPIED } from './layout.js'

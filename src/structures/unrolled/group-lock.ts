@@ -1,8 +1,13 @@
 // Group mutual exclusion: any number of threads may hold a node's lock, if they asked for the same session.
 //
 //   a node's SESSION word:  | session: 24 bits | holders: 8 bits |      With no holders, the session means nothing.
+//
+// Ordering (ordering.ts): joining ends with an atomic load, or a read-modify-write, and leaving is an atomic write. That is
+// enough, since no reader without the lock looks at these words.
+
 import { racePoint } from '../../base/threads/race-point.js'
 import { type IndexHost, MAX_THREADS } from '../ordered-index.js'
+import { awaitChange, lockWord } from '../waits.js'
 import { GUARD, type Node, QUEUE, SESSION } from './layout.js'
 
 export const INSERTING = 0x100
@@ -92,7 +97,7 @@ export class KeaneMoirLock implements GroupLock {
     words[link] = waiter
     Atomics.store(words, node + GUARD, 0)
     if (TESTING) racePoint('unrolled:queued')
-    for (let attempt = 0; Atomics.load(words, waiter + WANTED) !== 0; attempt++) this.#host.wait(attempt)
+    awaitChange(this.#host, waiter + WANTED, session)
   }
 
   leave(node: Node): void {
@@ -117,8 +122,6 @@ export class KeaneMoirLock implements GroupLock {
   }
 
   #guard(node: Node): void {
-    for (let attempt = 0; Atomics.compareExchange(this.#words, node + GUARD, 0, 1) !== 0; attempt++) {
-      this.#host.wait(attempt)
-    }
+    lockWord(this.#host, this.#words, node + GUARD)
   }
 }

@@ -19,13 +19,18 @@
 // 5. A marked node never changes. It leaves the upper levels before the lowest, so a reader that reaches it finds
 //    the entries as they were at some moment of its call.
 // 6. Locks are taken from the tail towards the head.
+//
+// Ordering (ordering.ts): an atomic write PUBLISHes each node, key and value, and readers reach them through plain loads
+// of their addresses. Setting a bit PUBLISHes its slot, so `occupied` is loaded atomically. Where slots are reused,
+// readers VALIDATE against `changes`; it and a slot's key are only ever written atomically, which keeps 4 in order.
 
 import type { Slice } from '../../base/bytes/slice.js'
 import { codeOf } from '../../base/errors.js'
+import { validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { validatingLoad } from '../../base/threads/shared-memory.js'
 import { ABSENT, type IndexCursor, type IndexHost, type OrderedIndex, type Reference } from '../ordered-index.js'
 import { compareToStored, type StoredKey } from '../stored-key.js'
+import { awaitChange } from '../waits.js'
 import { checkNodes } from './check.js'
 import { UnrolledCursor } from './cursor.js'
 import { type GroupLock, INSERTING, KeaneMoirLock, REMOVING, type Session, TestAndSetLock } from './group-lock.js'
@@ -155,7 +160,7 @@ export class UnrolledSkiplist implements OrderedIndex {
       }
       if (compareToStored(key, host.region.view, rival) === 0) {
         host.retireKey(stored)
-        for (let attempt = 0; (Atomics.load(words, node + OCCUPIED) & (1 << slot)) === 0; attempt++) host.wait(attempt)
+        awaitChange(host, node + OCCUPIED, 0, 1 << slot)
         return words[pair + 1] as Reference
       }
     }
