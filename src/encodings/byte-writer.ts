@@ -6,7 +6,9 @@ const SLAB_BYTES = 64 * KIB
 /** A slab that one large result has grown past this is not kept. */
 const RETAINED_BYTES = 2 * MIB
 /** Up to this many characters, a loop beats the call into C++. */
-const LOOP_TEXT_LENGTH = 40
+const LOOP_TEXT_LENGTH = 28
+/** What half of a surrogate pair becomes. */
+const REPLACEMENT = 0xfffd
 
 const NO_SLAB = sourceOf(allocate(0))
 let textEncoder: InstanceType<typeof TextEncoder> | undefined
@@ -43,25 +45,15 @@ export class ByteWriter {
 
   /** Writes UTF-8 at `start`, where three bytes for each character are reserved, and returns where it ends. */
   textAt(start: number, text: string): number {
-    const { bytes } = this
     const { length } = text
     if (length > LOOP_TEXT_LENGTH) return start + this.#longText(start, text)
-    let at = start
+    const { bytes } = this
     for (let index = 0; index < length; index++) {
       const unit = text.charCodeAt(index)
-      if (unit < 0x80) {
-        bytes[at++] = unit
-        continue
-      }
-      if (unit < 0x800) bytes[at++] = 0xc0 | (unit >> 6)
-      else if ((unit & 0xf800) === 0xd800) return start + this.#longText(start, text)
-      else {
-        bytes[at++] = 0xe0 | (unit >> 12)
-        bytes[at++] = 0x80 | ((unit >> 6) & 0x3f)
-      }
-      bytes[at++] = 0x80 | (unit & 0x3f)
+      if (unit >= 0x80) return this.#shortText(start + index, text, index)
+      bytes[start + index] = unit
     }
-    return at
+    return start + length
   }
 
   finish(): Uint8Array {
@@ -80,6 +72,33 @@ export class ByteWriter {
       this.start = 0
     }
     this.at = this.start
+  }
+
+  /** Goes on from the character `first`, which belongs at `start`, and returns where the text ends. */
+  #shortText(start: number, text: string, first: number): number {
+    const { bytes } = this
+    let at = start
+    for (let index = first; index < text.length; index++) {
+      let point = text.charCodeAt(index)
+      if (point < 0x80) {
+        bytes[at++] = point
+        continue
+      }
+      if ((point & 0xf800) === 0xd800) point = text.codePointAt(index) as number
+      if (point < 0x800) bytes[at++] = 0xc0 | (point >> 6)
+      else {
+        if ((point & 0x1ff800) === 0xd800) point = REPLACEMENT
+        if (point < 0x10000) bytes[at++] = 0xe0 | (point >> 12)
+        else {
+          bytes[at++] = 0xf0 | (point >> 18)
+          bytes[at++] = 0x80 | ((point >> 12) & 0x3f)
+          index++
+        }
+        bytes[at++] = 0x80 | ((point >> 6) & 0x3f)
+      }
+      bytes[at++] = 0x80 | (point & 0x3f)
+    }
+    return at
   }
 
   #longText(start: number, text: string): number {

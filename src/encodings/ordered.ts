@@ -26,12 +26,10 @@ const output = new ByteWriter()
 const double = sourceOf(new Uint8Array(NUMBER_BYTES))
 
 export function encodeOrdered(key: unknown): Uint8Array {
-  // The elements are taken first, since a getter among them could encode another key.
-  const elements: unknown[] | undefined = Array.isArray(key) ? Array.from(key) : undefined
   output.discard()
-  if (elements === undefined) appendElement(key)
+  if (!Array.isArray(key)) appendElement(key)
   else {
-    for (const element of elements) {
+    for (const element of key) {
       appendElement(element)
       output.byte(END)
     }

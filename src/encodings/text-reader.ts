@@ -1,15 +1,18 @@
 // UTF-8 to strings, with few calls into C++, each of which costs as much as a hundred bytes of looping.
 // The bytes may be changing under us. V8's own decoder reads its input twice, so it is only ever given a copy.
 import { KIB } from '../base/limits.js'
-import { allocate, type ByteSource, latin1Slice, ownCopy, sourceOf, ucs2Slice } from './binary.js'
+import { allocate, latin1Slice, ownCopy, ucs2Slice } from './binary.js'
 
 /** ASCII strings are cut from one Latin-1 decoding of this much of the value, which a kept string keeps alive. */
 const WINDOW_BYTES = 4 * KIB
 const LOOP_TEXT_BYTES = 4 * KIB
 /** Up to this many characters, passing them as arguments beats the call into C++. */
 const ARGUMENT_UNITS = 24
+const HIGH_BITS = 0x80808080 | 0
+const IS_LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1
 
-const units = sourceOf(allocate(2 * LOOP_TEXT_BYTES))
+const unitBytes = allocate(2 * LOOP_TEXT_BYTES)
+const units = new Uint16Array(unitBytes.buffer)
 const argumentLists = Array.from({ length: ARGUMENT_UNITS + 1 }, (_, count) => Array.from({ length: count }, () => 0))
 let textDecoder: InstanceType<typeof TextDecoder> | undefined
 
@@ -37,35 +40,47 @@ export class TextReader {
   }
 }
 
-function isAscii(view: ByteSource['view'], start: number, end: number): boolean {
-  let seen = 0
-  if (end - start < 4) for (let at = start; at < end; at++) seen |= view.getUint8(at)
-  else {
-    // The last word may overlap the one before.
-    seen = view.getInt32(end - 4, true)
-    for (let at = start; at < end - 4; at += 4) seen |= view.getInt32(at, true)
+/** Words may overlap, so that most strings take no loop. */
+function isAscii(view: DataView, start: number, end: number): boolean {
+  if (end - start < 4) {
+    return start === end || (view.getUint8(start) | view.getUint8((start + end) >> 1) | view.getUint8(end - 1)) < 0x80
   }
-  return (seen & 0x80808080) === 0
+  let seen = view.getInt32(start, true) | view.getInt32(end - 4, true)
+  if (end - start > 8 && (seen & HIGH_BITS) === 0) {
+    seen = view.getInt32(start + 4, true) | view.getInt32(end - 8, true)
+    let at = start + 8
+    for (; at + 16 <= end; at += 16) {
+      seen |= view.getInt32(at, true) | view.getInt32(at + 4, true)
+      seen |= view.getInt32(at + 8, true) | view.getInt32(at + 12, true)
+    }
+    if (at < end - 8) seen |= view.getInt32(at, true) | view.getInt32(at + 4, true)
+  }
+  return (seen & HIGH_BITS) === 0
 }
 
 /** A string of its own. What is not UTF-8 becomes U+FFFD. */
 export function readUtf8(bytes: Uint8Array, start: number, end: number): string {
   const count = end - start > LOOP_TEXT_BYTES ? -1 : decodeUnits(bytes, start, end)
-  if (count >= 0 && count <= ARGUMENT_UNITS) {
-    const list = argumentLists[count]
-    for (let index = 0; index < count; index++) list[index] = units.view.getUint16(2 * index, true)
-    return String.fromCharCode.apply(undefined, list)
-  }
-  if (count >= 0 && ucs2Slice !== undefined) return ucs2Slice.call(units.bytes, 0, 2 * count)
+  if (count >= 0 && count <= ARGUMENT_UNITS) return fewUnits(count)
+  if (count >= 0 && ucs2Slice !== undefined && IS_LITTLE_ENDIAN) return ucs2Slice.call(unitBytes, 0, 2 * count)
   textDecoder ??= new TextDecoder('utf-8', { ignoreBOM: true })
   return textDecoder.decode(ownCopy(bytes, start, end))
 }
 
+function fewUnits(count: number): string {
+  if (count === 1) return String.fromCharCode(units[0])
+  if (count === 2) return String.fromCharCode(units[0], units[1])
+  if (count === 3) return String.fromCharCode(units[0], units[1], units[2])
+  if (count === 4) return String.fromCharCode(units[0], units[1], units[2], units[3])
+  const list = argumentLists[count]
+  for (let index = 0; index < count; index++) list[index] = units[index]
+  return String.fromCharCode.apply(undefined, list)
+}
+
 /** Leaves UTF-16 in `units`, and returns how many there are, or -1 if the bytes are not well formed. */
 function decodeUnits(bytes: Uint8Array, start: number, end: number): number {
-  const { view } = units
-  let written = 0
-  for (let at = start; at < end; written += 2) {
+  let count = 0
+  for (let at = start; at < end; ) {
     let point = bytes[at++]
     if (point >= 0x80) {
       // A continuation byte is 10xxxxxx, so with its top bit flipped it is below 0x40.
@@ -85,12 +100,11 @@ function decodeUnits(bytes: Uint8Array, start: number, end: number): number {
         const fourth = bytes[at++] ^ 0x80
         point = ((point & 0x0f) << 18) | (second << 12) | (third << 6) | fourth
         if ((second | third | fourth) > 0x3f || point < 0x10000 || point > 0x10ffff) return -1
-        view.setUint16(written, 0xd800 | ((point - 0x10000) >> 10), true)
-        written += 2
+        units[count++] = 0xd800 | ((point - 0x10000) >> 10)
         point = 0xdc00 | (point & 0x3ff)
       }
     }
-    view.setUint16(written, point, true)
+    units[count++] = point
   }
-  return written >> 1
+  return count
 }

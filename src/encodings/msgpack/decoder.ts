@@ -139,7 +139,7 @@ export class Decoder {
   #names(): Definition {
     const definition = this.#definitions.at(this.#bytes, this.#view, this.#at, this.#end)
     if (definition === undefined) throw new Error('a record has no list of field names')
-    this.#at += definition.sizeBytes
+    this.#at += definition.spelling.sizeBytes
     return definition
   }
 

@@ -1,8 +1,9 @@
 // Every value spells out its records' field names. We know a list by its bytes, and so parse each only once.
 import { KIB, MIB } from '../../base/limits.js'
-import { copyInto, sourceOf } from '../binary.js'
+import { allocate, copyInto, sourceOf } from '../binary.js'
 import { readUtf8 } from '../text-reader.js'
 import { Definition } from './definition.js'
+import { Spelling } from './spelling.js'
 import * as Token from './tokens.js'
 
 /** Two generations are kept, each of about this much memory, not counting compiled code. */
@@ -14,7 +15,7 @@ const LARGEST_CACHED_BYTES = 16 * KIB
 /** Keeps a hash a small integer. */
 const HASH_MASK = 2 ** 30 - 1
 
-const scratch = sourceOf(new Uint8Array(LARGEST_CACHED_BYTES))
+const scratch = sourceOf(allocate(LARGEST_CACHED_BYTES))
 
 export class Definitions {
   /** By hash. What is used moves to the young ones, and when those are full, the old ones are dropped. */
@@ -22,7 +23,7 @@ export class Definitions {
   #old = new Map<number, Definition>()
   #youngBytes = 0
   /** Its successor is the first definition of the last value. */
-  readonly #opening = new Definition([], [], 0)
+  readonly #opening = new Definition([], new Spelling(scratch.view, 0, 0))
   #previous = this.#opening
 
   /** How many are remembered, at most. */
@@ -37,13 +38,13 @@ export class Definitions {
   /** Undefined unless an array of strings starts at `start`, and is over by `limit`. */
   at(bytes: Uint8Array, view: DataView, start: number, limit: number): Definition | undefined {
     const guess = this.#previous.successor
-    if (guess !== undefined && standsAt(guess, view, start, limit)) {
+    if (guess?.spelling.standsAt(view, start, limit)) {
       this.#previous = guess
       return guess
     }
     const end = walkNames(bytes, view, start, limit, undefined)
     if (end < 0) return undefined
-    if (end - start > LARGEST_CACHED_BYTES) return parse(bytes, view, start, end, [])
+    if (end - start > LARGEST_CACHED_BYTES) return parse(bytes, view, start, end)
     const definition = this.#lookUp(bytes, view, start, end)
     if (definition === undefined) return undefined
     this.#previous.successor = definition
@@ -54,12 +55,12 @@ export class Definitions {
   #lookUp(bytes: Uint8Array, view: DataView, start: number, end: number): Definition | undefined {
     const hash = hashOf(view, start, end)
     const young = this.#young.get(hash)
-    if (young !== undefined && standsAt(young, view, start, end)) return young
+    if (young?.spelling.standsAt(view, start, end)) return young
     const old = this.#old.get(hash)
-    const definition = old !== undefined && standsAt(old, view, start, end) ? old : parseCopy(bytes, start, end)
+    const definition = old?.spelling.standsAt(view, start, end) ? old : parseCopy(bytes, start, end)
     if (definition === undefined) return undefined
     if (young !== undefined) young.successor = undefined
-    this.#youngBytes += DEFINITION_BYTES + EXPANSION * definition.sizeBytes
+    this.#youngBytes += DEFINITION_BYTES + EXPANSION * definition.spelling.sizeBytes
     if (this.#youngBytes > GENERATION_BYTES) this.#age()
     this.#young.set(hash, definition)
     return definition
@@ -74,41 +75,24 @@ export class Definitions {
   }
 }
 
-/** An array says where it ends, so one whose bytes start with all of another's is the same. */
-function standsAt({ words, sizeBytes }: Definition, view: DataView, start: number, limit: number): boolean {
-  if (sizeBytes > limit - start) return false
-  const last = words.length - 1
-  for (let index = 0; index < last; index++) if (view.getInt32(start + 4 * index, true) !== words[index]) return false
-  return lastWord(view, start, start + sizeBytes) === words[last]
-}
-
-function lastWord(view: DataView, start: number, end: number): number {
-  if (end - start >= 4) return view.getInt32(end - 4, true)
-  let word = 0
-  for (let at = start; at < end; at++) word = (word << 8) | view.getUint8(at)
-  return word
-}
-
 function hashOf(view: DataView, start: number, end: number): number {
-  let hash = lastWord(view, start, end)
-  for (let at = start; at + 4 < end; at += 4)
-    hash = Math.imul(hash ^ (hash >>> 15), 0x9e3779b1) ^ view.getInt32(at, true)
+  let hash = 0
+  let at = start
+  for (; at + 4 <= end; at += 4) hash = Math.imul(hash ^ (hash >>> 15), 0x9e3779b1) ^ view.getInt32(at, true)
+  for (; at < end; at++) hash = Math.imul(hash ^ (hash >>> 15), 0x9e3779b1) ^ view.getUint8(at)
   return (hash ^ (hash >>> 30)) & HASH_MASK
 }
 
 /** What is cached must agree with itself, even if another thread is overwriting the bytes. */
 function parseCopy(bytes: Uint8Array, start: number, end: number): Definition | undefined {
-  const sizeBytes = end - start
-  copyInto(scratch.bytes.subarray(0, sizeBytes), bytes, start)
-  const words: number[] = []
-  for (let at = 0; at + 4 < sizeBytes; at += 4) words.push(scratch.view.getInt32(at, true))
-  words.push(lastWord(scratch.view, 0, sizeBytes))
-  return parse(scratch.bytes, scratch.view, 0, sizeBytes, words)
+  copyInto(scratch.bytes.subarray(0, end - start), bytes, start)
+  return parse(scratch.bytes, scratch.view, 0, end - start)
 }
 
-function parse(bytes: Uint8Array, view: DataView, start: number, end: number, words: number[]): Definition | undefined {
+function parse(bytes: Uint8Array, view: DataView, start: number, end: number): Definition | undefined {
   const names: string[] = []
-  return walkNames(bytes, view, start, end, names) === end ? new Definition(names, words, end - start) : undefined
+  if (walkNames(bytes, view, start, end, names) !== end) return undefined
+  return new Definition(names, new Spelling(view, start, end))
 }
 
 /** Returns where the array ends, or -1. It adds the names to `names`, if given. */

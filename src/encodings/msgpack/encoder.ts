@@ -4,7 +4,7 @@ import { bytesOf, isBuffer, isDetached, typedArrayName } from '../binary.js'
 import { type Ancestry, ancestryOf, hasJsonForm } from '../built-ins.js'
 import { fieldStep, indexStep, Refusal } from '../refusal.js'
 import { partsOfError, stepToErrorPart } from './error-parts.js'
-import { countExtensions, isRegistered, pack } from './msgpackr.js'
+import { areDatesStock, countExtensions, isRegistered, pack } from './msgpackr.js'
 import { References } from './references.js'
 import { Shapes } from './shapes.js'
 import { TokenWriter } from './token-writer.js'
@@ -33,8 +33,9 @@ export class Encoder {
   readonly #references = new References(this.#output)
   readonly #shapes = new Shapes(this.#output, this.#references)
   #depth = 0
-  /** Asked for once in a value, at its first instance of a class. */
+  /** These two are asked for at most once in a value. */
   #extensionCount: number | undefined
+  #hasStockDates: boolean | undefined
   #needsExtension = false
   #suitsMsgpackr = true
   #embeds = false
@@ -64,6 +65,7 @@ export class Encoder {
     this.#shapes.reset()
     this.#depth = 0
     this.#extensionCount = undefined
+    this.#hasStockDates = undefined
     this.#needsExtension = false
     this.#suitsMsgpackr = true
     this.#embeds = false
@@ -82,6 +84,7 @@ export class Encoder {
       const type: unknown = value.constructor
       if (type === Object) this.#writeRecord(value)
       else if (type === Array && Array.isArray(value)) this.#writeArray(value, indexStep)
+      else if (type === Date && value instanceof Date && this.#areDatesStock()) output.timestamp(value.getTime())
       else this.#writeOther(value)
       this.#depth--
     }
@@ -139,6 +142,11 @@ export class Encoder {
       else if (typeof value === 'function') this.#write(undefined)
       else this.#writeByKind(value, ancestry)
     }
+  }
+
+  #areDatesStock(): boolean {
+    this.#hasStockDates ??= areDatesStock()
+    return this.#hasStockDates
   }
 
   #hasExtension(value: object, { kind, base }: Ancestry): boolean {

@@ -1,5 +1,6 @@
 // msgpackr, loaded at first need. It holds the extensions that the app has registered, and reads what we do not.
 import type { Packr } from 'msgpackr'
+import { FIX_EXTENSION_4, TIMESTAMP } from './tokens.js'
 
 /** The classes that msgpackr has extensions of its own for. It tries the app's first. */
 const STOCK_EXTENSIONS = 8
@@ -62,6 +63,21 @@ export function countExtensions(): number {
   testCount = 0
   pack(stranger)
   return testCount - STOCK_EXTENSIONS
+}
+
+const EPOCH = new Date(0)
+let hasDateExtension = false
+
+/** Dates are common, and packing one tells at a tenth of the cost of counting that no extension takes them. */
+export function areDatesStock(): boolean {
+  if (hasDateExtension) return false
+  try {
+    const bytes = pack(EPOCH)
+    hasDateExtension = bytes[0] !== FIX_EXTENSION_4 || bytes[1] !== TIMESTAMP
+  } catch {
+    hasDateExtension = true
+  }
+  return !hasDateExtension
 }
 
 const answers = new WeakMap<object, { extensionCount: number; isRegistered: boolean }>()

@@ -1,6 +1,7 @@
 import { MIB } from '../../base/limits.js'
 import { Refusal } from '../refusal.js'
 import type { References } from './references.js'
+import { Spelling } from './spelling.js'
 import type { TokenWriter } from './token-writer.js'
 import { DEFINITION, FIRST_RECORD_ID, RECORD_IDS } from './tokens.js'
 
@@ -19,8 +20,7 @@ export class Shape {
   readonly names: readonly string[]
   readonly misleadsMsgpackr: boolean
   /** The array of names as it is written, once it has been. */
-  words: number[] | undefined = undefined
-  sizeBytes = 0
+  spelling: Spelling | undefined = undefined
   /** The last value that defined it, where its names stand in that value, and the last id that it had there. */
   valueNumber = -1
   offset = 0
@@ -124,8 +124,8 @@ export class Shapes {
     else {
       shape.valueNumber = this.#valueNumber
       shape.offset = output.length
-      if (shape.words === undefined) this.#spell(shape)
-      else output.words(shape.words, shape.sizeBytes)
+      if (shape.spelling === undefined) this.#spell(shape)
+      else output.names(shape.spelling)
     }
   }
 
@@ -133,8 +133,7 @@ export class Shapes {
     const output = this.#output
     output.arrayHeader(shape.names.length)
     for (const name of shape.names) output.string(name)
-    shape.sizeBytes = output.length - shape.offset
-    shape.words = output.wordsOf(shape.sizeBytes)
-    this.#usedBytes += 2 * shape.sizeBytes
+    shape.spelling = new Spelling(output.view, output.start + shape.offset, output.at)
+    this.#usedBytes += 2 * shape.spelling.sizeBytes
   }
 }

@@ -1,4 +1,5 @@
 import { ByteWriter } from '../byte-writer.js'
+import type { Spelling } from './spelling.js'
 import * as Token from './tokens.js'
 
 /** The longest token that has no payload to measure: a timestamp. */
@@ -103,20 +104,10 @@ export class TokenWriter extends ByteWriter {
     this.append(content)
   }
 
-  /** Bytes that `wordsOf` has put four to a number. */
-  words(words: readonly number[], sizeBytes: number): void {
-    this.reserve(sizeBytes + 3)
-    const { view, at } = this
-    for (let index = 0; index < words.length; index++) view.setInt32(at + 4 * index, words[index], true)
-    this.at = at + sizeBytes
-  }
-
-  /** The last `sizeBytes` written, and up to three bytes of no meaning. */
-  wordsOf(sizeBytes: number): number[] {
-    this.reserve(3)
-    const words: number[] = []
-    for (let at = this.at - sizeBytes; at < this.at; at += 4) words.push(this.view.getInt32(at, true))
-    return words
+  names(spelling: Spelling): void {
+    this.reserve(spelling.sizeBytes)
+    spelling.writeAt(this.view, this.at)
+    this.at += spelling.sizeBytes
   }
 
   #counted(fixToken: number, token16: number, count: number): void {

@@ -71,3 +71,18 @@ test('reads what other writers of MessagePack write', () => {
     expect(decodeMsgpack(Buffer.from(hex, 'hex'))).toEqual(oracle.unpack(Buffer.from(hex, 'hex')))
   }
 })
+
+test('finds a character that is not ASCII wherever it stands', () => {
+  for (let length = 0; length < 60; length++) {
+    for (let at = 0; at <= length; at++)
+      expectAsOracle(['a'.repeat(at).concat('é').padEnd(length, 'b'), 'c'.repeat(at)])
+  }
+})
+
+test('tells apart field names whose bytes make doubles that are zero, or not numbers', () => {
+  const zeros = '\0'.repeat(7)
+  // After the name abc, a long name's length and first byte end a word, in f0 7f or f1 7f.
+  const names = [`aaaaaa${zeros}\0`, `aaaaaa${zeros}\0b`, '\x7f'.repeat(0xf0), '\x7f'.repeat(0xf1)]
+  const records = names.flatMap((name) => [{ [name]: 1 }, { abc: 1, [name]: 2 }])
+  for (const record of [...records, ...records]) expectAsOracle(record)
+})
