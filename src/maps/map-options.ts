@@ -1,6 +1,6 @@
 import { checkFields, checkObject } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
-import { STRUCTURES, type StructureName } from '../structures/structures.js'
+import { STRUCTURE_NAMES, type StructureName } from '../structures/structures.js'
 import type { EncodingName } from './item-bytes.js'
 
 export interface SharedMapOptions {
@@ -28,7 +28,7 @@ export function resolveOptions(options: SharedMapOptions): Required<SharedMapOpt
   const { structure = 'b-skiplist', maxBytes = DEFAULT_MAX_BYTES, expectedKeys, tuning = {} } = options
   const { keyEncoding = 'utf8', valueEncoding = 'utf8' } = options
   if (!isStructureName(structure)) {
-    throw invalidArgument('structure', `one of ${Object.keys(STRUCTURES).join(', ')}`, structure)
+    throw invalidArgument('structure', `one of ${STRUCTURE_NAMES.join(', ')}`, structure)
   }
   if (typeof maxBytes !== 'number') throw invalidArgument('maxBytes', 'a number', maxBytes)
   if (expectedKeys !== undefined && !(Number.isInteger(expectedKeys) && expectedKeys > 0 && expectedKeys < 2 ** 27)) {
@@ -40,5 +40,5 @@ export function resolveOptions(options: SharedMapOptions): Required<SharedMapOpt
 }
 
 export function isStructureName(name: unknown): name is StructureName {
-  return typeof name === 'string' && Object.hasOwn(STRUCTURES, name)
+  return STRUCTURE_NAMES.includes(name as StructureName)
 }
