@@ -4,6 +4,7 @@
 //   describeMutants('name', [{ … }])                      // see mutants.js
 //
 // SKIPSTONE_SEED replays a seed, and SKIPSTONE_STRESS tries many.
+
 import assert from 'node:assert/strict'
 import { describe, expect, test } from 'vitest'
 import { WRITE } from '../../build/maps/shared-heap.js'
@@ -13,6 +14,7 @@ import { attachClients, createClients } from './client.js'
 import { countTimeouts, searchForViolation, writeSideBySide } from './concurrent-runs.js'
 import { awkwardKeys, numberedKey, shuffled } from './keys.js'
 import { MAP_KINDS, MEMTABLE_KINDS, performer, randomOperation, specify } from './model.js'
+import { emptiesWhenFull, keepsItsShape, ORDERS } from './orders.js'
 
 export { describeMutants } from './mutants.js'
 
@@ -42,11 +44,23 @@ export function describeStructure(name, tunings) {
           seededTest('reclaims what a vanished thread removed', (seed) => reclaimsForOthers({ ...subject, seed }))
           seededTest('stays whole when memory runs out', (seed) => survivesFullHeap({ ...subject, seed }))
           seededTest('changes nothing if an update throws', (seed) => survivesThrowingUpdate({ ...subject, seed }))
+          if (tuning === undefined || tuning === tunings[0]) describeOrders(subject)
         } else if (tuning === undefined) {
           seededTest('keeps within its stated bytes', (seed) => keepsWithinBound({ ...subject, seed }))
         }
       })
     }
+  }
+}
+
+function describeOrders(subject) {
+  for (const emptying of Object.keys(ORDERS)) {
+    seededTest(`once full, empties in ${emptying} order`, (seed) => emptiesWhenFull({ ...subject, seed, emptying }))
+  }
+  if (subject.tuning !== undefined) return
+  for (const direction of ['ascending', 'descending']) {
+    // One seed: how tall a few dozen nodes come out varies too much between seeds.
+    test(`keeps its shape when ${direction} keys come and go`, () => keepsItsShape({ ...subject, seed: 1, direction }))
   }
 }
 
@@ -138,8 +152,7 @@ async function reclaimsForOthers(options) {
   for (const key of shuffled(random, keys)) vanished.insert(key, 4)
   for (const key of shuffled(random, keys)) vanished.remove(key)
   expect(() => host.run(WRITE, () => host.allocate(1 << 20))).toThrow('no room')
-  // The empty node that an unrolled skiplist ends with may be taller than its first.
-  expect(host.usedBytes() - emptyBytes).toBeLessThanOrEqual(options.name === 'unrolled' ? 104 : 0)
+  expect(host.usedBytes()).toBeLessThanOrEqual(emptyBytes)
   expect(clients[0].check()).toBe(0)
 }
 

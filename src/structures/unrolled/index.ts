@@ -1,7 +1,18 @@
 import type { Structure } from '../ordered-index.js'
 import { choiceSetting, integerSetting } from '../tuning.js'
 import { WAITERS_BYTES } from './group-lock.js'
-import { CAPACITY, MAX_CAPACITY, MAX_HEIGHT, NEXT, REMOVABLE, ROOT_BYTES, SEED, SENTINEL, WAITERS } from './layout.js'
+import {
+  CAPACITY,
+  MAX_CAPACITY,
+  MAX_HEIGHT,
+  NEXT,
+  OWES_MERGES,
+  REMOVABLE,
+  ROOT_BYTES,
+  SEED,
+  SENTINEL,
+  WAITERS,
+} from './layout.js'
 import { newNode } from './node-memory.js'
 import { UnrolledSkiplist } from './unrolled-skiplist.js'
 
@@ -20,6 +31,7 @@ export const unrolled: Structure<UnrolledSkiplist> = {
     words[root + SEED] = seed
     words[root + SENTINEL] = sentinel
     words[root + WAITERS] = groupLock === 'keane-moir' ? host.allocate(WAITERS_BYTES) : 0
+    words[root + OWES_MERGES] = 0
     return address
   },
 

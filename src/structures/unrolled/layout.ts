@@ -8,7 +8,7 @@
 //
 // The root:
 //
-//   | capacity | removable | seed | head sentinel | waiters, or 0 for the test-and-test-and-set lock |
+//   | capacity | removable | seed | head sentinel | waiters, or 0 for the test-and-test-and-set lock | merges are owed |
 
 export type Node = number & { readonly brand: 'Node' }
 export const NO_NODE = 0 as Node
@@ -36,6 +36,8 @@ export const REMOVABLE = 1
 export const SEED = 2
 export const SENTINEL = 3
 export const WAITERS = 4
+/** 1 if a merge has been left out for want of memory. */
+export const OWES_MERGES = 5
 export const ROOT_BYTES = 24
 
 export function towerBytes(height: number): number {

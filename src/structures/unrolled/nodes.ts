@@ -1,6 +1,6 @@
-// Reading the list: finding the node for a key, and the slot within it. Nothing here takes a lock.
+// Finding the node for a key, and the slot within it. Nothing here takes a lock.
 import { prefetch } from '../../base/bytes/prefetch.js'
-import { headAt, Slice } from '../../base/bytes/slice.js'
+import { commonPrefixLength, headAt, Slice } from '../../base/bytes/slice.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { Region } from '../../base/threads/shared-memory.js'
 import { compareToStored, type StoredKey, sliceStoredKey, storedKeyLength } from '../stored-key.js'
@@ -8,11 +8,14 @@ import {
   ANCHOR,
   ANCHOR_WORD_COUNT,
   CAPACITY,
+  countOf,
   HEADS,
+  lowestSlot,
   MAX_HEIGHT,
   NEXT,
   NO_NODE,
   type Node,
+  OCCUPIED,
   PREFIX_LENGTH,
   SENTINEL,
 } from './layout.js'
@@ -35,6 +38,7 @@ export class Nodes {
   readonly successors = new Int32Array(MAX_HEIGHT)
   readonly #keyWords = new Int32Array(ANCHOR_WORD_COUNT)
   readonly #anchor = new Slice()
+  readonly #other = new Slice()
 
   constructor(region: Region, root: number) {
     this.region = region
@@ -74,6 +78,31 @@ export class Nodes {
   /** The first node is anchored at the empty key. */
   isFirst(node: Node): boolean {
     return storedKeyLength(this.region.view, this.anchorOf(node)) === 0
+  }
+
+  /** Under a quarter full. */
+  isSparse(node: Node): boolean {
+    return 4 * countOf(this.words[node + OCCUPIED]) < this.capacity
+  }
+
+  /** With room to spare, so that a merge is not soon followed by a split. */
+  fitsOneNode(count: number): boolean {
+    return 4 * count <= 3 * this.capacity
+  }
+
+  /** Sets the prefix and the heads of a node that no other thread can read, for a range that ends at `successor`. */
+  fitHeads(node: Node, successor: Node): void {
+    const { words, region } = this
+    const lower = sliceStoredKey(this.#anchor, region, this.anchorOf(node))
+    words[node + PREFIX_LENGTH] =
+      successor === NO_NODE
+        ? 0
+        : commonPrefixLength(lower, sliceStoredKey(this.#other, region, this.anchorOf(successor)))
+    for (let rest = words[node + OCCUPIED]; rest !== 0; rest &= rest - 1) {
+      const slot = lowestSlot(rest)
+      const key = sliceStoredKey(this.#other, region, words[this.pairOf(node, slot)] as StoredKey)
+      words[node + HEADS + slot] = this.headIn(node, key)
+    }
   }
 
   /** For a key within the node's bounds. */

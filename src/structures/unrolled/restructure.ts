@@ -1,14 +1,15 @@
 // Split, merge and rebalance. Each replaces a run of one or two nodes by one or two new ones with the same outer
 // bounds and the same entries, so none of them is visible to a client. Any of them may give up, changing nothing.
+//
+// A node's height is drawn from its anchor alone, so no order of splits and merges can favour the short or the tall.
 import { hashKey } from '../../base/bytes/hash.js'
-import { commonPrefixLength, Slice } from '../../base/bytes/slice.js'
+import { Slice } from '../../base/bytes/slice.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { IndexHost } from '../ordered-index.js'
 import { type StoredKey, sliceStoredKey } from '../stored-key.js'
 import { type GroupLock, RESTRUCTURING } from './group-lock.js'
 import {
   countOf,
-  HEADS,
   HEIGHT,
   MARKED,
   MAX_HEIGHT,
@@ -16,7 +17,6 @@ import {
   NO_NODE,
   type Node,
   OCCUPIED,
-  PREFIX_LENGTH,
   REMOVABLE,
   SEED,
   SESSION,
@@ -35,7 +35,6 @@ export class Restructurer {
   readonly #entries: SortedEntries
   readonly #held: Node[] = []
   readonly #key = new Slice()
-  readonly #otherKey = new Slice()
 
   constructor(host: IndexHost, nodes: Nodes, lock: GroupLock, root: number) {
     this.#host = host
@@ -47,11 +46,6 @@ export class Restructurer {
     this.#entries = new SortedEntries(nodes, 2 * nodes.capacity)
   }
 
-  /** Under a quarter full. */
-  isSparse(occupied: number): boolean {
-    return 4 * countOf(occupied) < this.#nodes.capacity
-  }
-
   split(node: Node): void {
     const words = this.#words
     const entries = this.#entries
@@ -59,44 +53,65 @@ export class Restructurer {
       if (!this.#hold(node) || countOf(words[node + OCCUPIED]) < this.#nodes.capacity) return
       entries.count = 0
       entries.append(node, words[node + OCCUPIED])
-      const middle = this.#sliceOf(entries.keys[entries.count >> 1])
-      const drawn = Math.min(MAX_HEIGHT, 1 + Math.clz32(hashKey(middle, this.#seed)))
-      const height = words[node + HEIGHT]
-      this.#replace(node, node, Math.min(height, drawn), Math.max(height, drawn))
+      this.#replace(node, node, this.#drawRightHeight())
     } finally {
       this.#releaseAll()
     }
   }
 
-  /** Merges a sparse node, not the first, with its predecessor, or evens them out if they hold too much for that. */
-  refill(node: Node): void {
+  /** Refills the node or the next, if sparse, and so on from there: merges that found no memory are made up for. */
+  refillAround(start: Node): void {
+    const nodes = this.#nodes
+    for (let node = start; node !== NO_NODE; node = this.#refill(node)) {
+      if (!nodes.isSparse(node) || nodes.isFirst(node)) node = nodes.next(node, 0)
+      if (node === NO_NODE || !nodes.isSparse(node)) return
+    }
+  }
+
+  /**
+   * Merges a sparse node, not the first, with its predecessor, or evens them out if they hold too much for that.
+   * Returns the last node that it made, if any.
+   */
+  #refill(node: Node): Node {
     const words = this.#words
     const entries = this.#entries
     const nodes = this.#nodes
     try {
-      while (this.#hold(node) && this.isSparse(words[node + OCCUPIED])) {
+      while (this.#hold(node) && nodes.isSparse(node)) {
         const before = nodes.before(node)
         if (this.#hold(before) && nodes.next(before, 0) === node) {
           entries.count = 0
           entries.append(before, words[before + OCCUPIED])
           entries.append(node, words[node + OCCUPIED])
-          const fitsOne = 4 * entries.count <= 3 * nodes.capacity
-          if (this.#replace(before, node, words[before + HEIGHT], fitsOne ? 0 : words[node + HEIGHT])) return
+          const made = this.#replace(before, node, nodes.fitsOneNode(entries.count) ? 0 : this.#drawRightHeight())
+          if (made !== NO_NODE) return made
         }
         this.#releaseAll()
       }
+      return NO_NODE
     } finally {
       this.#releaseAll()
     }
   }
 
-  /** Puts `entries` in place of the held nodes from `first` to `last`. A `rightHeight` of 0 asks for one node. */
-  #replace(first: Node, last: Node, leftHeight: number, rightHeight: number): boolean {
+  /** For a node with the upper half of `entries`. */
+  #drawRightHeight(): number {
+    const { keys, count } = this.#entries
+    const anchor = sliceStoredKey(this.#key, this.#nodes.region, keys[count >> 1] as StoredKey)
+    return Math.min(MAX_HEIGHT, 1 + Math.clz32(hashKey(anchor, this.#seed)))
+  }
+
+  /**
+   * Puts `entries` in place of the held nodes from `first` to `last`. A `rightHeight` of 0 asks for one node.
+   * Returns the last new node, or none if it gave up.
+   */
+  #replace(first: Node, last: Node, rightHeight: number): Node {
     const words = this.#words
     const nodes = this.#nodes
     const entries = this.#entries
+    const leftHeight = words[first + HEIGHT]
     const height = Math.max(leftHeight, rightHeight, words[last + HEIGHT])
-    if (!this.#holdPredecessors(first, height)) return false
+    if (!this.#holdPredecessors(first, height)) return NO_NODE
 
     const half = rightHeight === 0 ? entries.count : entries.count >> 1
     const left = this.#create(leftHeight, nodes.anchorOf(first))
@@ -132,7 +147,7 @@ export class Restructurer {
     }
     retireNode(this.#host, first)
     if (last !== first) retireNode(this.#host, last)
-    return true
+    return right === NO_NODE ? left : right
   }
 
   #create(height: number, anchor: StoredKey): Node {
@@ -144,17 +159,13 @@ export class Restructurer {
     const words = this.#words
     const nodes = this.#nodes
     const entries = this.#entries
-    if (successor !== NO_NODE) {
-      const upperBound = sliceStoredKey(this.#otherKey, nodes.region, nodes.anchorOf(successor))
-      words[node + PREFIX_LENGTH] = commonPrefixLength(this.#sliceOf(nodes.anchorOf(node)), upperBound)
-    }
     for (let slot = 0; slot < to - from; slot++) {
       const pair = nodes.pairOf(node, slot)
       words[pair] = entries.keys[from + slot]
       words[pair + 1] = entries.values[from + slot]
-      words[node + HEADS + slot] = nodes.headIn(node, this.#sliceOf(words[pair]))
       words[node + OCCUPIED] |= 1 << slot
     }
+    nodes.fitHeads(node, successor)
     words[node + SESSION] = RESTRUCTURING + 1
     this.#held.push(node)
   }
@@ -180,9 +191,5 @@ export class Restructurer {
 
   #releaseAll(): void {
     for (let node = this.#held.pop(); node !== undefined; node = this.#held.pop()) this.#lock.leave(node)
-  }
-
-  #sliceOf(stored: number): Slice {
-    return sliceStoredKey(this.#key, this.#nodes.region, stored as StoredKey)
   }
 }

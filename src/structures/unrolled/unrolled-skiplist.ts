@@ -6,11 +6,11 @@
 //   `occupied`; a remove clears the bit. The mask stands in for the paper's count.
 // - Heads depend on a node's bounds, so a merge makes a new node instead of filling the predecessor.
 // - A split comes before its insert, and a merge after its remove, as steps of their own. A remove then needs no
-//   memory; when there is none, its node stays sparse.
+//   memory; when there is none, its node stays sparse until a later merge nearby, or `reclaim`.
 // - The paper has no `replace`, floor, ceiling or cursors.
 //
 // Invariants
-// 1. A node holds the keys from its anchor up to its successor's. Neither bound changes in the node's life.
+// 1. A node holds the keys from its anchor up to its successor's. Only `reclaim` ever changes a node's bounds.
 // 2. An entry exists exactly while its bit is set. Setting and clearing it linearize insert and remove.
 // 3. While a node's session is INSERTING, slots only fill. Inserts try the free ones in the same order, so two
 //    inserts of one key meet at a slot.
@@ -32,9 +32,10 @@ import { ABSENT, type IndexCursor, type IndexHost, type OrderedIndex, type Refer
 import { compareToStored, type StoredKey } from '../stored-key.js'
 import { awaitChange } from '../waits.js'
 import { checkNodes } from './check.js'
+import { mergeSparseNodes } from './compaction.js'
 import { UnrolledCursor } from './cursor.js'
 import { type GroupLock, INSERTING, KeaneMoirLock, REMOVING, type Session, TestAndSetLock } from './group-lock.js'
-import { CHANGES, HEADS, lowestSlot, MARKED, type Node, OCCUPIED, REMOVABLE, WAITERS } from './layout.js'
+import { CHANGES, HEADS, lowestSlot, MARKED, type Node, OCCUPIED, OWES_MERGES, REMOVABLE, WAITERS } from './layout.js'
 import { NO_SLOT, Nodes } from './nodes.js'
 import { Restructurer } from './restructure.js'
 
@@ -43,6 +44,7 @@ const NODE_FULL = -1 as Reference
 export class UnrolledSkiplist implements OrderedIndex {
   readonly #host: IndexHost
   readonly #words: Int32Array
+  readonly #root: number
   readonly #nodes: Nodes
   readonly #lock: GroupLock
   readonly #restructurer: Restructurer
@@ -54,6 +56,7 @@ export class UnrolledSkiplist implements OrderedIndex {
     const root = rootAddress >> 2
     this.#host = host
     this.#words = words
+    this.#root = root
     this.#nodes = new Nodes(host.region, root)
     this.#lock = words[root + WAITERS] === 0 ? new TestAndSetLock(host) : new KeaneMoirLock(host, words[root + WAITERS])
     this.#restructurer = new Restructurer(host, this.#nodes, this.#lock, root)
@@ -98,15 +101,8 @@ export class UnrolledSkiplist implements OrderedIndex {
   remove(key: Slice): Reference {
     const node = this.#lockNodeHolding(key, REMOVING)
     const value = this.#removeFrom(node, key)
-    const occupied = this.#words[node + OCCUPIED]
     this.#lock.leave(node)
-    if (value !== ABSENT && this.#restructurer.isSparse(occupied) && !this.#nodes.isFirst(node)) {
-      try {
-        this.#restructurer.refill(node)
-      } catch (error) {
-        if (codeOf(error) !== 'SKIPSTONE_MAP_FULL') throw error
-      }
-    }
+    if (value !== ABSENT && this.#nodes.isSparse(node)) this.#refillIfThereIsMemory(node)
     return value
   }
 
@@ -116,8 +112,21 @@ export class UnrolledSkiplist implements OrderedIndex {
 
   detach(): void {}
 
+  reclaim(): void {
+    if (Atomics.exchange(this.#words, this.#root + OWES_MERGES, 0) !== 0) mergeSparseNodes(this.#host, this.#nodes)
+  }
+
   check(): number {
     return checkNodes(this.#nodes)
+  }
+
+  #refillIfThereIsMemory(node: Node): void {
+    try {
+      this.#restructurer.refillAround(node)
+    } catch (error) {
+      if (codeOf(error) !== 'SKIPSTONE_MAP_FULL') throw error
+      this.#words[this.#root + OWES_MERGES] = 1
+    }
   }
 
   #lockNodeHolding(key: Slice, session: Session): Node {
