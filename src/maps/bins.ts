@@ -6,7 +6,7 @@
 //
 // Sizes include the header. The link puts a retired block on a list without touching what readers may still read.
 import { MAX_THREADS } from '../structures/ordered-index.js'
-import { BIN_BITMAP, BIN_COUNT, BINS, FREE_BYTES, slotOf } from './heap-layout.js'
+import { BIN_BITMAP, BIN_COUNT, BINS, FREE_BYTES, slotOf, UNTOUCHED_FROM } from './heap-layout.js'
 
 const FIRST_BLOCK = slotOf(MAX_THREADS) * 4
 export const BLOCK_HEADER_BYTES = 8
@@ -51,6 +51,7 @@ export class Bins {
   /** Makes all of a zeroed heap one free block. */
   format(): void {
     this.#add(FIRST_BLOCK, this.capacityBytes)
+    this.#words[UNTOUCHED_FROM] = FIRST_BLOCK + MIN_BLOCK_BYTES
   }
 
   /** Returns a block of at least `blockBytes`, or 0. */
@@ -67,6 +68,24 @@ export class Bins {
       words[block >> 2] = foundBytes
       words[(block + foundBytes) >> 2] &= ~FOLLOWS_FREE
     }
+    // The free block that follows has a header.
+    const touchedEnd = Math.min(
+      words.byteLength - BLOCK_HEADER_BYTES,
+      block + sizeOfBlock(words, block) + MIN_BLOCK_BYTES,
+    )
+    if (touchedEnd > words[UNTOUCHED_FROM]) words[UNTOUCHED_FROM] = touchedEnd
+    return block
+  }
+
+  /** As `take`, with the client's bytes zeroed. Pages that have never been written stay that way. */
+  takeZeroed(blockBytes: number): number {
+    const words = this.#words
+    const untouchedFrom = words[UNTOUCHED_FROM]
+    const block = this.take(blockBytes)
+    if (block === 0) return 0
+    const end = block + sizeOfBlock(words, block)
+    words.fill(0, (block + BLOCK_HEADER_BYTES) >> 2, Math.min(end, untouchedFrom) >> 2)
+    words[(end >> 2) - 1] = 0
     return block
   }
 

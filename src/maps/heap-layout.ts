@@ -20,6 +20,8 @@ export const SLEEPERS = 6
 export const BINS_LOCK = 16
 export const FREE_BYTES = 17
 export const BIN_BITMAP = 18
+/** No byte from this address on has ever been written, apart from the heap's last few. */
+export const UNTOUCHED_FROM = 26
 export const BINS = 32
 export const BIN_COUNT = 256
 

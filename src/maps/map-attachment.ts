@@ -39,7 +39,8 @@ export class MapAttachment<Key, Value> extends Attachment<SharedMapHandle> {
       throw invalidArgument('handle', 'the handle of a SharedMap', handle)
     }
     const held = Attachment.held(handle.mapId)
-    return held instanceof MapAttachment ? held : new MapAttachment({ ...handle }, SharedHeap.attach(handle.buffer))
+    if (held instanceof MapAttachment) return held
+    return new MapAttachment<Key, Value>({ ...handle }, SharedHeap.attach(handle.buffer)).makeKnown()
   }
 
   private constructor(handle: SharedMapHandle, heap: SharedHeap) {

@@ -58,7 +58,7 @@ export class QueueAttachment<Value> extends Attachment<RelaxedPriorityQueueHandl
     const held = Attachment.held(handle.queueId)
     if (held instanceof QueueAttachment) return held
     const values = new MapCodec<Value>('value', handle.valueEncoding)
-    return new QueueAttachment({ ...handle }, SharedHeap.attach(handle.buffer), values)
+    return new QueueAttachment({ ...handle }, SharedHeap.attach(handle.buffer), values).makeKnown()
   }
 
   private constructor(handle: RelaxedPriorityQueueHandle, heap: SharedHeap, values: MapCodec<Value>) {

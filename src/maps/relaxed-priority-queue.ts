@@ -25,7 +25,7 @@ export class RelaxedPriorityQueue<Value = string> {
 
   /** Can be posted to a thread, or passed in `workerData`. */
   get handle(): RelaxedPriorityQueueHandle {
-    return this.#attached().handle
+    return this.#attached().handleFor(this)
   }
 
   /** Lower priorities come out first. Any number but NaN will do, and entries may share one. */

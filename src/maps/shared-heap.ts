@@ -14,7 +14,7 @@ import type { Slice } from '../base/bytes/slice.js'
 import { assert, codeOf, invalidArgument, SkipstoneError } from '../base/errors.js'
 import { releasingStore } from '../base/threads/ordering.js'
 import { racePoint } from '../base/threads/race-point.js'
-import { allocateShared, Region } from '../base/threads/shared-memory.js'
+import { abandonShared, allocateShared, Region } from '../base/threads/shared-memory.js'
 import type { IndexHost, OrderedIndex } from '../structures/ordered-index.js'
 import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../structures/stored-key.js'
 import { Bins, BLOCK_HEADER_BYTES, blockBytesFor, LINK } from './bins.js'
@@ -77,6 +77,8 @@ export class SharedHeap implements IndexHost {
   }
 
   private constructor(region: Region) {
+    // Counted now, since the heap may be dropped without a word.
+    abandonShared(region.buffer, 0)
     this.region = region
     this.#words = region.words
     this.#bins = new Bins(region.words)
@@ -145,10 +147,13 @@ export class SharedHeap implements IndexHost {
   }
 
   allocate(sizeBytes: number, isHot = false): number {
-    const block = sizeBytes < this.#bins.capacityBytes ? this.#allocator.take(blockBytesFor(sizeBytes), isHot) : 0
-    if (block === 0) throw this.#full(sizeBytes)
-    if (TESTING) this.#words[(block >> 2) + LINK] = ~sizeBytes
-    return block + BLOCK_HEADER_BYTES
+    const mayFit = sizeBytes < this.#bins.capacityBytes
+    return this.#handOut(mayFit ? this.#allocator.take(blockBytesFor(sizeBytes), isHot) : 0, sizeBytes)
+  }
+
+  allocateZeroed(sizeBytes: number): number {
+    const mayFit = sizeBytes < this.#bins.capacityBytes
+    return this.#handOut(mayFit ? this.#allocator.takeZeroed(blockBytesFor(sizeBytes)) : 0, sizeBytes)
   }
 
   free(address: number, sizeBytes: number): void {
@@ -189,6 +194,12 @@ export class SharedHeap implements IndexHost {
 
   hasLeft(thread: number): boolean {
     return this.#threads.hasLeft(thread)
+  }
+
+  #handOut(block: number, sizeBytes: number): number {
+    if (block === 0) throw this.#full(sizeBytes)
+    if (TESTING) this.#words[(block >> 2) + LINK] = ~sizeBytes
+    return block + BLOCK_HEADER_BYTES
   }
 
   #blockAt(address: number, sizeBytes: number): number {

@@ -23,7 +23,7 @@ export class SharedMap<Key = string, Value = string> {
 
   /** Can be posted to a thread, or passed in `workerData`. */
   get handle(): SharedMapHandle {
-    return this.#attached().handle
+    return this.#attached().handleFor(this)
   }
 
   /** The number of entries. It may be out by one for each write that is under way. */

@@ -8,7 +8,9 @@
 //
 // Ordering (ordering.ts): a batch's epoch is read by an atomic write, which comes after the stores that unlinked the
 // batch. It is reused only after atomic loads have seen each operation of that time RELEASE its activity.
+
 import { releasingStore } from '../base/threads/ordering.js'
+import { countTowardsCollection } from '../base/threads/shared-memory.js'
 import { lockWord } from '../structures/waits.js'
 import { type Bins, LINK, pushBlock, sizeOfBlock } from './bins.js'
 import {
@@ -29,6 +31,7 @@ import {
   SLOT_WORDS,
   STATUS,
   slotOf,
+  UNTOUCHED_FROM,
 } from './heap-layout.js'
 import type { ThreadTable } from './thread-table.js'
 
@@ -45,6 +48,7 @@ export class ThreadAllocator {
   /** How much is retired between attempts to reuse it. It also scales the cache. */
   readonly #batchBytes: number
   #retiredBytes = 0
+  #countedBytes = 0
   #stalls = 0
   #lastLargeBytes = 0
   #largeRepeats = 0
@@ -55,6 +59,7 @@ export class ThreadAllocator {
     this.#threads = threads
     this.#slot = slotOf(threads.thread)
     this.#batchBytes = Math.min(MAX_BATCH_BYTES, bins.capacityBytes >> 8)
+    this.#countGrowth()
   }
 
   /** Returns a block, or 0. */
@@ -67,6 +72,13 @@ export class ThreadAllocator {
       words[slot + CACHED_BYTES] += blockBytes * this.#refill(head, blockBytes, this.#batchBytes / REFILLS_PER_BATCH)
     if (words[head] !== 0) words[slot + CACHED_BYTES] -= blockBytes
     return this.#pop(head)
+  }
+
+  takeZeroed(blockBytes: number): number {
+    this.#lockBins()
+    const block = this.#bins.takeZeroed(blockBytes)
+    this.#unlockBins()
+    return block
   }
 
   give(block: number): void {
@@ -153,7 +165,15 @@ export class ThreadAllocator {
     this.#bins.giveList(head)
     const count = this.#bins.takeList(head, blockBytes, 1 + spares)
     this.#unlockBins()
+    this.#countGrowth()
     return count
+  }
+
+  /** Nobody says when a heap is dropped, so its memory counts towards a collection as it comes into use. */
+  #countGrowth(): void {
+    const touchedBytes = this.#words[UNTOUCHED_FROM]
+    countTowardsCollection(touchedBytes - this.#countedBytes)
+    this.#countedBytes = touchedBytes
   }
 
   #pop(head: number): number {

@@ -24,6 +24,8 @@ export interface IndexHost {
    * most searches pass through, which the host may keep together on a few pages.
    */
   allocate(sizeBytes: number, isHot?: boolean): number
+  /** For a host that can tell untouched memory, and so leave it untouched. Call the function of this name. */
+  allocateZeroed?(sizeBytes: number): number
   /** Gives back memory that no other thread can reach. */
   free(address: number, sizeBytes: number): void
   /** Gives back unlinked memory. It is reused once every operation now under way has ended. */
@@ -45,6 +47,14 @@ export interface IndexHost {
   wait(attempt: number): void
   /** For a `removable` index: whether nobody has this thread number. `wait` finds out about deaths. */
   hasLeft?(thread: number): boolean
+}
+
+/** As `host.allocate`, for a table that has to start as zeroes. */
+export function allocateZeroed(host: IndexHost, sizeBytes: number): number {
+  if (host.allocateZeroed !== undefined) return host.allocateZeroed(sizeBytes)
+  const address = host.allocate(sizeBytes)
+  host.region.bytes.fill(0, address, address + sizeBytes)
+  return address
 }
 
 /**

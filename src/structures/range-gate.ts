@@ -15,6 +15,7 @@ import { racePoint } from '../base/threads/race-point.js'
 import {
   ABSENT,
   type AtomicRanges,
+  allocateZeroed,
   type IndexCursor,
   type IndexHost,
   type IndexRange,
@@ -42,8 +43,7 @@ export function withAtomicRanges(structure: Structure): Pick<Structure<RangedInd
       const index = structure.attach(host, indexRoot)
       index.detach()
       const root = host.allocate(8)
-      const gate = 'updateRange' in index ? 0 : host.allocate(GATE_BYTES)
-      if (gate !== 0) host.region.bytes.fill(0, gate, gate + GATE_BYTES)
+      const gate = 'updateRange' in index ? 0 : allocateZeroed(host, GATE_BYTES)
       host.region.words.set([indexRoot, gate], root >> 2)
       return root
     },

@@ -16,13 +16,17 @@ const ABANDONED_BYTES_PER_COLLECTION = 256 * MIB
 const LARGEST_RECYCLED_BYTES = 32 * MIB
 let abandonedBytes = 0
 
-/**
- * Notes that this thread is done with a buffer, of which about `usedBytes` past its headers were used. V8 does not count
- * shared buffers when it decides to collect garbage, so beside a large, quiet heap they would pile up without bound.
- * It does count private ones: now and then, one that is never touched stands in for them.
- */
+/** Notes that this thread is done with a buffer, of which about `usedBytes` past its headers were used. */
 export function abandonShared({ byteLength }: ArrayBufferLike, usedBytes: number): void {
-  abandonedBytes += byteLength <= LARGEST_RECYCLED_BYTES ? byteLength : MIB + usedBytes
+  countTowardsCollection(byteLength <= LARGEST_RECYCLED_BYTES ? byteLength : MIB + usedBytes)
+}
+
+/**
+ * V8 does not count shared buffers when it decides to collect garbage, so beside a large, quiet heap they would pile up
+ * without bound. It does count private ones: now and then, one that is never touched stands in for them.
+ */
+export function countTowardsCollection(sizeBytes: number): void {
+  abandonedBytes += sizeBytes
   if (!canShareMemory || abandonedBytes < ABANDONED_BYTES_PER_COLLECTION) return
   abandonedBytes = 0
   try {

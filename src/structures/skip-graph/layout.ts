@@ -4,7 +4,7 @@
 //
 // There is a seat for each of `threads`, and later thread slots share them. Each seat has one announced size, on a
 // cache line of its own, and one mailbox of each kind. Only a removable graph has the last two parts.
-import { type IndexHost, type IndexOptions, MAX_THREADS } from '../ordered-index.js'
+import { allocateZeroed, type IndexHost, type IndexOptions, MAX_THREADS } from '../ordered-index.js'
 import { booleanSetting, integerSetting } from '../tuning.js'
 import { MAX_LANES, nodeBytes } from './node.js'
 
@@ -124,9 +124,7 @@ export function rootBytes(options: IndexOptions, regionBytes: number): number {
 
 export function createRoot(host: IndexHost, options: IndexOptions): number {
   const { words } = host.region
-  const sizeBytes = rootBytes(options, words.byteLength)
-  const root = host.allocate(sizeBytes)
-  words.fill(0, root >> 2, (root >> 2) + (sizeBytes >> 2))
+  const root = allocateZeroed(host, rootBytes(options, words.byteLength))
   words.set(encodeSettings(options), root >> 2)
   return root
 }

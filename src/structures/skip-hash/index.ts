@@ -1,5 +1,5 @@
 // Lays out an empty skip hash. The algorithm is in skip-hash.ts.
-import type { IndexHost, IndexOptions, Structure } from '../ordered-index.js'
+import { allocateZeroed, type IndexHost, type IndexOptions, type Structure } from '../ordered-index.js'
 import {
   BUCKET_COUNT,
   BUCKET_WORDS,
@@ -41,15 +41,13 @@ function create(host: IndexHost, options: IndexOptions): number {
   const { levelCount, bucketCount, fastPathTries, removalBufferSize, initialCommits } = settingsOf(options)
   const { removable } = options
   const { words } = host.region
-  const sizeWords = fixedWords(levelCount, bucketCount, removable)
-  const address = host.allocate(sizeWords * 4)
+  const address = allocateZeroed(host, 4 * fixedWords(levelCount, bucketCount, removable))
   const root = address >> 2
   const sentinelWords = nodeWords(levelCount, removable)
   const head = (root + ROOT_WORDS + wordsBefore(levelCount, removable)) as Node
   const tail = (head + sentinelWords) as Node
   const buckets = root + ROOT_WORDS + 2 * sentinelWords
 
-  words.fill(0, root, root + sizeWords)
   words[root + REMOVABLE] = Number(removable)
   words[root + SEED] = options.seed
   words[root + LEVEL_COUNT] = levelCount
