@@ -1,5 +1,4 @@
 import { hull, type KeyRange } from '../../base/keys/key-range.js'
-import { RangeTombstones } from '../../memtable/range-tombstones.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
 import type { Table } from '../../sstable/table.js'
 import { keysOf } from '../../sstable/table-info.js'
@@ -39,7 +38,7 @@ export class Compaction {
     const cursor = new MergeCursor(runs.map((run) => new RunCursor(run, { fillCache: false })))
     this.build = new TableBuild(files, settings, cursor, {
       horizon,
-      tombstones: new RangeTombstones(version.manifest.tombstones),
+      tombstones: version.tombstones,
       isBottom: overlapping(version.levels.slice(outputLevel + 1).flat(), spanOf(all)).length === 0,
       maxFileSize: outputLevel === 0 ? Number.POSITIVE_INFINITY : settings.maxFileSize,
     })

@@ -1,4 +1,5 @@
 import { type KeyRange, overlaps } from '../../base/keys/key-range.js'
+import { RangeTombstones } from '../../memtable/range-tombstones.js'
 import type { BlockCache } from '../../sstable/block-cache.js'
 import type { OpenFiles } from '../../sstable/open-files.js'
 import { Run } from '../../sstable/run.js'
@@ -19,6 +20,10 @@ export function runsOf(tables: readonly Table[], level: number): Run[] {
   return tables.length === 0 ? [] : [new Run(tables)]
 }
 
+function haveSameClears({ tombstones }: Manifest, other: Manifest): boolean {
+  return tombstones.length === other.tombstones.length && tombstones.every((each, at) => each === other.tombstones[at])
+}
+
 /** A manifest with one thread's readers for its tables. */
 export class Version {
   readonly manifest: Manifest
@@ -26,8 +31,9 @@ export class Version {
   readonly tables: readonly Table[]
   /** Newest first: of two versions of a key, the newer is in the earlier run. */
   readonly runs: readonly Run[]
+  readonly tombstones: RangeTombstones
 
-  /** Tables that `previous` has too keep their reader, and with it their index. */
+  /** Tables that `previous` has too keep their reader, and with it their index. So do the clears, if they are the same. */
   constructor(manifest: Manifest, files: OpenFiles, cache: BlockCache, previous?: Version) {
     const known = new Map(previous?.tables.map((table) => [table.info.number, table]))
     this.manifest = manifest
@@ -36,6 +42,8 @@ export class Version {
     )
     this.tables = this.levels.flat()
     this.runs = this.levels.flatMap(runsOf)
+    const isIndexed = previous !== undefined && haveSameClears(previous.manifest, manifest)
+    this.tombstones = isIndexed ? previous.tombstones : new RangeTombstones(manifest.tombstones)
   }
 
   /** About how many bytes of tables hold keys in the range. */
