@@ -11,6 +11,7 @@ import { type Replayed, replay } from './replay.js'
 import { readStoredState, type StoredState } from './stored-state.js'
 
 export class PrivateViews implements ViewSource {
+  sequence = 0
   readonly files: OpenFiles
   readonly emptySpans = new EmptySpans()
   readonly #cache: BlockCache
@@ -32,11 +33,8 @@ export class PrivateViews implements ViewSource {
     }
   }
 
-  get sequence(): number {
-    return this.#latest.sequence
-  }
-
   pin(snapshot?: Snapshot): View {
+    this.sequence = (snapshot ?? this.#latest).sequence
     return snapshot === undefined ? this.#latestView : (this.#views.get(snapshot) as View)
   }
 

@@ -22,7 +22,7 @@ interface Span extends KeyRange {
   readonly since: number
 }
 
-interface PastSpan extends Span {
+export interface PastSpan extends Span {
   readonly until: number
 }
 
@@ -41,10 +41,10 @@ export class EmptySpans {
   #keysWalked = 0
 
   /** A span around `key` that is empty for a reader at `sequence`. */
-  around(key: Slice, writes: Writes, sequence: number): KeyRange | undefined {
+  around(key: Slice, writes: Writes, sequence: number): PastSpan | undefined {
     this.#catchUp(writes, sequence)
     const span = this.#current.around(key)
-    if (span !== undefined && span.since <= sequence) return span
+    if (span !== undefined && span.since <= sequence) return { ...span, until: this.#checkedSequence }
     if (sequence === this.#checkedSequence) return undefined
     const past = this.#past
     const index = past.findLastIndex((each) => each.since <= sequence && sequence <= each.until && contains(each, key))
@@ -53,14 +53,14 @@ export class EmptySpans {
     return past.at(-1)
   }
 
-  record(range: KeyRange, keysWalked: number, writes: Writes, sequence: number): void {
-    this.#catchUp(writes, sequence)
-    const span = { ...range, since: sequence }
-    if (sequence < this.#checkedSequence) {
-      this.#retire(span, sequence)
+  /** For a span that a reader at its `since` has found. */
+  record({ until, ...span }: PastSpan, keysWalked: number, writes: Writes): void {
+    this.#catchUp(writes, span.since)
+    if (span.since < this.#checkedSequence) {
+      this.#retire(span, until)
       return
     }
-    for (const replaced of this.#current.add(span)) this.#retire(replaced, sequence)
+    for (const replaced of this.#current.add(span)) this.#retire(replaced, span.since)
     this.#keysWalked += keysWalked
   }
 

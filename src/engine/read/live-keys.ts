@@ -2,10 +2,9 @@ import { compare, type Slice } from '../../base/bytes/slice.js'
 import { type Entry, KIND_MASK, PUT } from '../../base/keys/entry.js'
 import { EVERY_KEY, isBefore, type KeyRange, successor } from '../../base/keys/key-range.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import type { EmptySpans } from './empty-spans.js'
 import type { LayeredTombstones } from './layered-tombstones.js'
 import type { MergeCursor } from './merge-cursor.js'
-import type { View } from './view.js'
+import type { Pinned, View } from './view.js'
 
 /** After each run of this many dead keys, we look for a way to jump. A power of two. */
 const DEAD_KEYS_BEFORE_JUMP = 8
@@ -17,19 +16,24 @@ export class LiveKeys {
   readonly #view: View
   readonly #cursor: MergeCursor
   readonly #tombstones: LayeredTombstones
-  readonly #spans: EmptySpans
+  readonly #pinned: Pinned
   readonly #sequence: number
   readonly #range: KeyRange
   readonly #reverse: boolean
+  /** The cursor meets every write up to this. One that an earlier read left in place may miss those made since. */
+  #seenThrough: number
+  /** Of the current key's newest version, which the reader may not see. */
+  #newestSequence = 0
 
-  constructor(view: View, spans: EmptySpans, sequence: number, range: KeyRange, reverse: boolean) {
+  constructor(view: View, pinned: Pinned, sequence: number, range: KeyRange, reverse: boolean) {
     this.#view = view
     this.#cursor = view.cursor
     this.#tombstones = view.tombstones
-    this.#spans = spans
+    this.#pinned = pinned
     this.#sequence = sequence
     this.#range = range
     this.#reverse = reverse
+    this.#seenThrough = sequence
   }
 
   /** The visible version of the current key. */
@@ -39,6 +43,7 @@ export class LiveKeys {
 
   /** To the first live key from `start` on, in the direction of the walk. Without `start`, from the very end. */
   seek(start: Slice | undefined, inclusive: boolean): boolean {
+    this.#seenThrough = this.#pinned.sequence
     return this.#settle(this.#seekAny(start, inclusive))
   }
 
@@ -65,6 +70,7 @@ export class LiveKeys {
   /** Moves to the key's visible version. */
   #isLive(): boolean {
     const cursor = this.#cursor
+    this.#newestSequence = cursor.entry.sequence
     if (!cursor.toVersionAt(this.#sequence)) return false
     const { entry } = cursor
     return (
@@ -72,22 +78,26 @@ export class LiveKeys {
     )
   }
 
-  /** From a dead key, on to the next live one. A long run is remembered for the next scan. */
+  /** From a dead key, on to the next live one. A long run is remembered, for later snapshots too if nothing revives it. */
   #passDeadKeys(): boolean {
     const cursor = this.#cursor
     let runStart: Slice | undefined
+    let until = this.#seenThrough
     for (let deadKeys = 1; ; deadKeys++) {
       if (TESTING) racePoint('scan:dead-key')
+      if (this.#newestSequence > this.#sequence) until = this.#sequence
       let hasKey: boolean
       if ((deadKeys & (DEAD_KEYS_BEFORE_JUMP - 1)) !== 0) hasKey = cursor.step()
       else {
         runStart ??= cursor.entry.key.clone()
-        const span = this.#spans.around(cursor.entry.key, this.#view, this.#sequence)
+        const span = this.#pinned.emptySpans.around(cursor.entry.key, this.#view, this.#sequence)
+        until = Math.min(until, span?.until ?? until)
         hasKey = span === undefined ? cursor.step() && this.#skipCleared() : this.#jump(span)
       }
       const inRange = hasKey && this.#isInRange()
       if (inRange && !this.#isLive()) continue
-      if (runStart !== undefined && deadKeys >= DEAD_KEYS_WORTH_REMEMBERING) this.#remember(runStart, hasKey, deadKeys)
+      if (runStart !== undefined && deadKeys >= DEAD_KEYS_WORTH_REMEMBERING)
+        this.#remember(runStart, hasKey, deadKeys, until)
       return inRange
     }
   }
@@ -102,11 +112,11 @@ export class LiveKeys {
     return clear === undefined || this.#cursor.skipOlder(clear.sequence, clear)
   }
 
-  #remember(runStart: Slice, hasKey: boolean, deadKeys: number): void {
+  #remember(runStart: Slice, hasKey: boolean, deadKeys: number, until: number): void {
     const { key } = this.#cursor.entry
     const range = this.#reverse
       ? { lower: hasKey ? successor(key) : EVERY_KEY.lower, upper: successor(runStart) }
       : { lower: runStart, upper: hasKey ? key.clone() : undefined }
-    this.#spans.record(range, deadKeys, this.#view, this.#sequence)
+    this.#pinned.emptySpans.record({ ...range, since: this.#sequence, until }, deadKeys, this.#view)
   }
 }

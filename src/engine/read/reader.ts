@@ -5,9 +5,8 @@ import type { Encoded, Format } from '../../base/keys/entry.js'
 import { keyTooLong } from '../../base/keys/key-range.js'
 import { MAX_KEY_BYTES } from '../../base/limits.js'
 import { MEMTABLE_ABANDONED } from '../shared/thread-table.js'
-import type { EmptySpans } from './empty-spans.js'
 import type { Snapshot } from './snapshots.js'
-import type { View, ViewSource } from './view.js'
+import type { Pinned, View, ViewSource } from './view.js'
 
 /** One thread's reads. Each pins a view for its own length, and no code of the user's runs meanwhile. */
 export class Reader {
@@ -20,8 +19,8 @@ export class Reader {
   }
 
   /** Good within `withView`. */
-  get emptySpans(): EmptySpans {
-    return this.#source.emptySpans
+  get pinned(): Pinned {
+    return this.#source
   }
 
   takeSnapshot(): Snapshot {

@@ -138,7 +138,7 @@ export class Scan {
   #walk(view: View, sequence: number, range: KeyRange): LiveKeys {
     const { reverse, fillCache } = this.#options
     view.fillCache = fillCache
-    return new LiveKeys(view, this.#reader.emptySpans, sequence, range, reverse)
+    return new LiveKeys(view, this.#reader.pinned, sequence, range, reverse)
   }
 
   #resume(view: View, keys: LiveKeys): boolean {

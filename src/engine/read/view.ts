@@ -1,7 +1,6 @@
 import type { Lookup } from '../../base/keys/cursor.js'
 import { PUT } from '../../base/keys/entry.js'
 import type { Memtable } from '../../memtable/memtable.js'
-import { RangeTombstones } from '../../memtable/range-tombstones.js'
 import { type CachePolicy, RunCursor } from '../../sstable/run-cursor.js'
 import type { Version } from '../versions/version.js'
 import type { EmptySpans } from './empty-spans.js'
@@ -9,12 +8,16 @@ import { LayeredTombstones } from './layered-tombstones.js'
 import { MergeCursor } from './merge-cursor.js'
 import type { Snapshot } from './snapshots.js'
 
-/** Where reads get their view. A pin lasts for one synchronous call, and is never nested. */
-export interface ViewSource {
-  /** The visible sequence number as of the last `pin`. */
+/** What goes with the view that was last pinned. */
+export interface Pinned {
+  /** The view holds every write up to this. */
   readonly sequence: number
-  /** What scans have learnt of the history that the last pinned view belongs to. */
+  /** What scans have learnt of the history that the view belongs to. */
   readonly emptySpans: EmptySpans
+}
+
+/** Where reads get their view. A pin lasts for one synchronous call, and is never nested. */
+export interface ViewSource extends Pinned {
   /** A view that holds all that `snapshot` can see, or without one, all up to `sequence`. */
   pin(snapshot?: Snapshot): View
   unpin(): void
@@ -35,7 +38,6 @@ export class View implements CachePolicy {
    */
   cursorUser = 0
   #cursor: MergeCursor | undefined
-  readonly #flushedTombstones: RangeTombstones
   #tombstones: LayeredTombstones
   /** Each memtable's `lastClear` when `#tombstones` was made. */
   readonly #lastClears: number[]
@@ -43,8 +45,7 @@ export class View implements CachePolicy {
   constructor(memtables: readonly Memtable[], version: Version) {
     this.memtables = memtables
     this.version = version
-    this.#flushedTombstones = new RangeTombstones(version.manifest.tombstones)
-    this.#tombstones = new LayeredTombstones([this.#flushedTombstones])
+    this.#tombstones = new LayeredTombstones([version.tombstones])
     this.#lastClears = memtables.map(() => 0)
   }
 
@@ -97,6 +98,6 @@ export class View implements CachePolicy {
   #takeInClears(): void {
     const { memtables } = this
     for (const [index, memtable] of memtables.entries()) this.#lastClears[index] = memtable.lastClear
-    this.#tombstones = new LayeredTombstones([...memtables.map((each) => each.tombstones), this.#flushedTombstones])
+    this.#tombstones = new LayeredTombstones([...memtables.map((each) => each.tombstones), this.version.tombstones])
   }
 }

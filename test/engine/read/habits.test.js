@@ -63,6 +63,19 @@ describe.each([false, true])('reverse: %s', (reverse) => {
       }
     }))
 
+  test("a queue's head is read through snapshots that lag far behind", () =>
+    expectLevelCost(500, async (count) => {
+      const store = await openForTest(temporaryDirectory(), ROOMY)
+      const keyAt = (step) => numbered(reverse ? count - step : step)
+      await store.batch(puts(0, count + 1, () => 0))
+      const snapshots = []
+      for (let step = 0; step < count; step++) {
+        snapshots.push(store.snapshot())
+        store.deleteSync(first(store, { reverse }))
+        assert.equal(first(snapshots[step >> 1], { reverse }), keyAt(step >> 1))
+      }
+    }))
+
   test('a cache is filled, read and cleared', () =>
     expectLevelCost(100, async (count) => {
       const store = await openForTest(temporaryDirectory(), ROOMY)
