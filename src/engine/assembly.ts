@@ -1,6 +1,7 @@
 // The one place that knows all of a thread's parts. Each is given the few others that it uses.
-import type { Directory } from '../base/files/directory.js'
+
 import type { Presence } from '../base/files/file-system.js'
+import type { OwnedDirectory } from '../base/files/owned-directory.js'
 import type { LifeSign } from '../base/threads/life-sign.js'
 import { workerThreads } from '../base/threads/workers.js'
 import { BlockCache } from '../sstable/block-cache.js'
@@ -49,7 +50,7 @@ const WRITE_WORK = 64
 /** What every thread in a store has, the maintenance worker too. */
 export interface Peer {
   readonly memory: StoreMemory
-  readonly directory: Directory
+  readonly directory: OwnedDirectory
   readonly control: Control
   readonly threads: ThreadTable
   readonly cache: BlockCache
@@ -65,25 +66,34 @@ export interface Peer {
 }
 
 /** `onChange` is called after this thread has changed the tables. */
-export function assemblePeer(directory: Directory, memory: StoreMemory, sign: LifeSign, onChange: () => void): Peer {
+export function assemblePeer(
+  directory: OwnedDirectory,
+  memory: StoreMemory,
+  sign: LifeSign,
+  onChange: () => void,
+): Peer {
   const { settings } = memory
   const control = new Control(memory.control)
   const threads = new ThreadTable(control, sign)
   const cache = new BlockCache(memory.cache, threads)
   const files = new OpenFiles(directory, () => Math.ceil(settings.maxOpenFiles / threads.count))
-  const arenas = new Arenas(memory, control, threads)
+  const arenas = new Arenas(memory.arenas, memory.settings, control, threads)
   const logs = new Logs(directory, control, arenas)
   const order = new CommitOrder(control, threads, new Rebuild(control, threads, arenas, logs))
   const published = new PublishedVersion(control, files, cache, logs)
   const membership = new Membership(control, threads, order)
 
   const newFiles: NewFiles = { directory, nextFileNumber: () => control.nextFileNumber() }
-  const installer = new Installer(control, published, newFiles, onChange)
+  const installer = new Installer(control, published, newFiles, {
+    confirmLogs: (manifest) => order.withLock(() => logs.confirmAndSeal(manifest)),
+    onChange,
+  })
   const jobs = new Jobs(newFiles, settings, threads)
   const crew = {
+    installer,
     flusher: new Flusher(arenas, order, jobs, installer),
     compactor: new Compactor(control, jobs, installer),
-    reclaimer: new Reclaimer(control, threads, arenas, published),
+    reclaimer: new Reclaimer(control, threads, arenas, directory),
   }
   const sliceMs = settings.maintenance === 'manual' ? 0 : SLICE_MS
   const maintainer = new Maintainer(control, new JobLock(control, threads), crew, sliceMs)
@@ -148,7 +158,10 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
   })
 
   if (settings.maintenance !== 'manual') {
-    scheduler.start(() => reader.withView(undefined, (view) => isWorthFlushing(view.version, view.memtables[0])))
+    scheduler.start(() => {
+      syncer.confirm()
+      return reader.withView(undefined, (view) => isWorthFlushing(view.version, view.memtables[0]))
+    })
   }
   rendezvous.host(memory, () => {
     // An idle thread has to take a fresh view too, as that closes the files that were deleted.
@@ -165,6 +178,8 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
     writes,
     transactions: new Transactor(reader, backPressure, writes, turns),
     upkeep,
+    ownership: directory.ownership,
+    confirm: () => syncer.confirm(),
     checkpoint: async (path, flush) => {
       findVacantTarget(directory.fileSystem, path)
       await flush()

@@ -7,7 +7,7 @@ import { Directory, type File } from '../base/files/directory.js'
 import { copyFile, tryLink } from '../base/files/file-copy.js'
 import { fileName } from '../base/files/file-format.js'
 import type { FileSystem } from '../base/files/file-system.js'
-import { randomHex } from '../base/files/presence.js'
+import { randomHex } from '../base/random.js'
 import { paced, pause } from '../base/threads/event-loop.js'
 import { racePoint } from '../base/threads/race-point.js'
 import type { Memtable } from '../memtable/memtable.js'
@@ -18,6 +18,7 @@ import type { Settings } from './options.js'
 import type { Reader } from './read/reader.js'
 import type { ThreadTable } from './shared/thread-table.js'
 import { commitManifest, draftManifest, type NewFiles } from './versions/edit.js'
+import { ensureFence } from './versions/leveldb-traces.js'
 import type { Manifest } from './versions/manifest.js'
 
 /** A link takes about as long as reading this many entries. */
@@ -36,7 +37,7 @@ export async function writeCheckpoint(path: string, source: CheckpointSource): P
   const { fileSystem } = source.files.directory
   const target = findVacantTarget(fileSystem, path)
   const parent = Directory.ensure(fileSystem, dirname(target))
-  const name = `skipstone-${randomHex()}.partial`
+  const name = `skipstone-${randomHex(12)}.partial`
   const partial = Directory.ensure(fileSystem, parent.pathOf(name))
   let manifest: Manifest
   try {
@@ -92,6 +93,7 @@ async function fill(
     if (TESTING) racePoint('checkpoint:table-added')
   }
 
+  ensureFence(directory)
   let lastNumber = manifest.number
   const newFiles: NewFiles = { directory, nextFileNumber: () => ++lastNumber }
   const flushed: FlushEdit[] = []
@@ -99,7 +101,7 @@ async function fill(
   // With no tombstones in its base, the draft writes them all to a ranges file of its own.
   const draft = draftManifest(
     newFiles,
-    { ...manifest, tombstones: [] },
+    { ...manifest, storeId: undefined, tombstones: [] },
     {
       added: flushed.flatMap((edit) => edit.added),
       tombstones: [manifest, ...flushed].flatMap((each) => each.tombstones),

@@ -3,6 +3,7 @@ import { invalidArgument } from '../base/errors.js'
 import { Directory } from '../base/files/directory.js'
 import type { FileSystem, Presence } from '../base/files/file-system.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
+import { OwnedDirectory } from '../base/files/owned-directory.js'
 import { assemblePeer, assembleUser, type Peer } from './assembly.js'
 import type { Engine } from './engine.js'
 import { lockDirectory, locked } from './opening/directory-lock.js'
@@ -12,17 +13,18 @@ import { ReadOnlyEngine } from './read-only/read-only-engine.js'
 import { recover, storeExists } from './recovery.js'
 import { createStoreMemory } from './shared/store-memory.js'
 import { Inventory, storeNotFound } from './versions/inventory.js'
-import { type Services, WritableEngine } from './writable-engine.js'
+import { checkQuietly, type Services, WritableEngine } from './writable-engine.js'
 
+/** This thread's place in a store. */
 interface Entry {
   readonly peer: Peer
   readonly services: Services
+  handles: number
 }
 
-/** A store as this thread has it, for all its handles. */
+/** A path, as this thread has it open. */
 class OpenStore {
   entry: Entry | undefined
-  handles = 0
   #lastChange: Promise<unknown> = Promise.resolve()
   #changesWaiting = 0
   readonly #forget: () => void
@@ -39,15 +41,6 @@ class OpenStore {
     })
     this.#lastChange = done.catch(() => {})
     return done
-  }
-
-  release(): Promise<void> {
-    return this.change(async () => {
-      if (--this.handles > 0) return
-      const { entry } = this
-      this.entry = undefined
-      await entry?.services.depart()
-    })
   }
 }
 
@@ -73,27 +66,37 @@ function checkMayShare(path: string, inUse: Settings, request: OpenRequest): voi
 /** Joins the threads that have the store open, or else locks and recovers it. */
 async function enter(directory: Directory, request: OpenRequest): Promise<Entry> {
   // Before the lock, whose file would be a change to someone else's directory.
-  new Inventory(directory).refuseIfForeign()
+  new Inventory(directory).refuseIfForeign(request.besideOtherFiles)
   const rendezvous = new Rendezvous(directory.path, directory.fileSystem === nodeFileSystem)
   const onChange = (): void => rendezvous.announceChange()
 
   function tryJoin(presence: Presence): Peer | undefined {
     const memory = rendezvous.takeOffer()
     if (memory === undefined) return undefined
-    const peer = assemblePeer(directory, memory, presence.sign, onChange)
+    const owned = new OwnedDirectory(directory, presence, memory.ledger)
+    const peer = assemblePeer(owned, memory, presence.sign, onChange)
     let isAdmitted = false
     try {
-      isAdmitted = peer.membership.tryJoin(() => checkMayShare(directory.path, memory.settings, request))
+      isAdmitted = peer.membership.tryJoin(() => {
+        owned.ownership.confirm()
+        peer.logs.confirm(peer.arenas.active)
+        checkMayShare(directory.path, memory.settings, request)
+      })
       return isAdmitted ? peer : undefined
+    } catch (error) {
+      // The offer was of a store that used to be here. Whoever holds the lock now may yet answer.
+      if (owned.ownership.failure === undefined) throw error
+      return undefined
     } finally {
       if (!isAdmitted) peer.leave()
     }
   }
 
   function found(presence: Presence): Peer {
-    const manifest = recover(directory, request)
-    const peer = assemblePeer(directory, createStoreMemory(request, manifest), presence.sign, onChange)
-    peer.published.adopt(manifest)
+    const owned = OwnedDirectory.claim(directory, presence)
+    const recovered = recover(owned, request)
+    const peer = assemblePeer(owned, createStoreMemory(request, recovered, owned.ledgerMemory), presence.sign, onChange)
+    peer.published.adopt(recovered.manifest)
     peer.membership.found()
     return peer
   }
@@ -104,7 +107,7 @@ async function enter(directory: Directory, request: OpenRequest): Promise<Entry>
     const lock = await lockDirectory(directory, rendezvous.isConnected ? sharing : undefined)
     presence = lock.presence
     const peer = lock.joined ?? found(presence)
-    return { peer, services: assembleUser(peer, presence, rendezvous) }
+    return { peer, services: assembleUser(peer, presence, rendezvous), handles: 0 }
   } catch (error) {
     rendezvous.close()
     await presence?.withdraw()
@@ -112,18 +115,40 @@ async function enter(directory: Directory, request: OpenRequest): Promise<Entry>
   }
 }
 
+/** `alias` is the path as the user gave it, if that is not the real one. */
+function newHandle(directory: Directory, entry: Entry, alias: string | undefined): Engine {
+  const { aliases } = entry.services.ownership
+  if (alias !== undefined) aliases.push(alias)
+  entry.handles++
+  const engine = new WritableEngine(entry.services, () => {
+    const store = openStoreFor(directory)
+    return store.change(async () => {
+      try {
+        if (--entry.handles > 0) return
+        if (store.entry === entry) store.entry = undefined
+        await entry.services.depart()
+      } finally {
+        if (alias !== undefined) aliases.splice(aliases.indexOf(alias), 1)
+      }
+    })
+  })
+  return TESTING ? Object.assign(engine, { peer: entry.peer }) : engine
+}
+
 export async function openEngine(path: string, request: OpenRequest): Promise<Engine> {
   if (request.readOnly) return new ReadOnlyEngine(path, request)
   const { fileSystem, createIfMissing } = request
-  const directory = (createIfMissing ? Directory.ensure : Directory.find)(fileSystem, resolve(path))
+  const absolute = resolve(path)
+  const directory = (createIfMissing ? Directory.ensure : Directory.find)(fileSystem, absolute)
   if (directory === undefined) throw storeNotFound(path, 'createIfMissing is false')
 
   const store = openStoreFor(directory)
   return store.change(async () => {
+    if (store.entry !== undefined) checkQuietly(store.entry.services.confirm)
+    // Handles that have lost the directory keep their entry. This one gets what is on the disk now.
+    if (store.entry?.services.ownership.failure !== undefined) store.entry = undefined
     if (store.entry !== undefined) checkMayShare(directory.path, store.entry.peer.memory.settings, request)
     store.entry ??= await enter(directory, request)
-    store.handles++
-    const engine = new WritableEngine(store.entry.services, () => store.release())
-    return TESTING ? Object.assign(engine, { peer: store.entry.peer }) : engine
+    return newHandle(directory, store.entry, absolute === directory.path ? undefined : absolute)
   })
 }

@@ -27,6 +27,8 @@ export interface OpenRequest {
   readonly errorIfExists: boolean
   readonly readOnly: boolean
   readonly migrate: boolean
+  /** A new store may be made in a directory that holds other files, as LevelDB does it. */
+  readonly besideOtherFiles: boolean
   readonly fileSystem: FileSystem
   /** What a new store's sequence and file numbers, and every counter in shared memory, start from. */
   readonly firstCounter: number
@@ -74,7 +76,7 @@ function choice<Name extends string>(name: string, value: Name | undefined, choi
   throw invalidArgument(`The option ${name}`, `one of ${choices.map((each) => `'${each}'`).join(', ')}`, value)
 }
 
-export function resolveOptions(options: EngineOptions): OpenRequest {
+export function resolveOptions(options: EngineOptions, besideOtherFiles = false): OpenRequest {
   const testing: TestOptions = TESTING ? ((options as { testing?: TestOptions }).testing ?? {}) : {}
   const flag = (name: (typeof FLAGS)[number], fallback: boolean): boolean => checkFlag(name, options[name], fallback)
   const namedMemtable = choice('memtable', options.memtable, Object.keys(STRUCTURES)) as StructureName | undefined
@@ -99,6 +101,7 @@ export function resolveOptions(options: EngineOptions): OpenRequest {
     errorIfExists: flag('errorIfExists', false),
     readOnly: flag('readOnly', false),
     migrate: flag('migrate', false),
+    besideOtherFiles,
     fileSystem: testing.fileSystem ?? nodeFileSystem,
     firstCounter: testing.firstCounter ?? 0,
   }

@@ -2,6 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads'
 import { Directory } from '../base/files/directory.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
+import { OwnedDirectory } from '../base/files/owned-directory.js'
 import { fileLockModule, lz4Module } from '../base/native-modules.js'
 import { pause } from '../base/threads/event-loop.js'
 import { assemblePeer } from './assembly.js'
@@ -31,7 +32,11 @@ async function serve(id: number, path: string, memory: StoreMemory): Promise<voi
   const presence = await directory.announce()
   const rendezvous = new Rendezvous(path, true)
   try {
-    const peer = assemblePeer(directory, memory, presence.sign, () => rendezvous.announceChange())
+    // With the hirer's lock file not here, this may not be its directory any more.
+    if (!(await presence.rivals()).some((rival) => rival.inThisProcess)) return
+    const peer = assemblePeer(new OwnedDirectory(directory, presence, memory.ledger), memory, presence.sign, () =>
+      rendezvous.announceChange(),
+    )
     const { control } = peer
     // The user's threads may all be too busy to answer a newcomer.
     rendezvous.host(memory, () => control.signal())

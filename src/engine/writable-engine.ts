@@ -1,3 +1,4 @@
+import type { Ownership } from '../base/files/ownership.js'
 import type { KeyRange } from '../base/keys/key-range.js'
 import type { Engine } from './engine.js'
 import type { Upkeep } from './maintenance/upkeep.js'
@@ -13,26 +14,47 @@ export interface Services {
   readonly writes: WriteQueue
   readonly transactions: Transactor
   readonly upkeep: Upkeep
+  readonly ownership: Ownership
+  /** Throws unless every write so far is in the store that is now at the path. */
+  confirm(): void
   checkpoint(path: string, flush: () => Promise<void>): Promise<void>
   stats(): Stats
   depart(): Promise<void>
 }
 
+/** For a check whose finding is kept in the ownership. One that could not be made finds nothing. */
+export function checkQuietly(check: () => void): void {
+  try {
+    check()
+  } catch {
+    // See `Ownership.failure`.
+  }
+}
+
 /** One handle on a store that is open for writing. */
 export class WritableEngine implements Engine {
   readonly reader: Reader
-  readonly writes: WriteQueue
-  readonly transactions: Transactor
   readonly #services: Services
   readonly #pending = new PendingWork()
   readonly #release: () => Promise<void>
+  readonly #commitsAtOpen: number
+  #hasAskedToWrite = false
 
   constructor(services: Services, release: () => Promise<void>) {
     this.reader = services.reader
-    this.writes = services.writes
-    this.transactions = services.transactions
     this.#services = services
     this.#release = release
+    this.#commitsAtOpen = services.writes.commitCount
+  }
+
+  get writes(): WriteQueue {
+    this.#hasAskedToWrite = true
+    return this.#services.writes
+  }
+
+  get transactions(): Transactor {
+    this.#hasAskedToWrite = true
+    return this.#services.transactions
   }
 
   flush(): Promise<void> {
@@ -40,7 +62,7 @@ export class WritableEngine implements Engine {
   }
 
   compact(range: KeyRange): Promise<void> {
-    return this.#afterWrites(() => this.#services.upkeep.compact(range))
+    return this.#afterWrites(() => this.#services.upkeep.compact(range).then(this.#services.confirm))
   }
 
   async refresh(): Promise<void> {
@@ -52,13 +74,24 @@ export class WritableEngine implements Engine {
   }
 
   stats(): Stats {
-    return this.#services.stats()
+    const { ownership } = this.#services
+    checkQuietly(() => ownership.confirm())
+    const stats = this.#services.stats()
+    return { ...stats, failure: ownership.failure?.message ?? stats.failure }
   }
 
+  /** Releases the handle, whatever else happens. A lost directory is an error only if writes were lost with it. */
   async close(): Promise<void> {
+    const { writes, ownership, confirm } = this.#services
     await this.#pending.settled()
-    await this.#services.writes.idle()
-    await this.#release()
+    await writes.idle()
+    const hasWritten = this.#hasAskedToWrite && writes.commitCount > this.#commitsAtOpen
+    checkQuietly(confirm)
+    await this.#release().catch((error: unknown) => {
+      if (ownership.failure === undefined) throw error
+    })
+    const { failure } = ownership
+    if (failure !== undefined && hasWritten && !ownership.wasDeleted) throw failure
   }
 
   #afterWrites(work: () => Promise<void>): Promise<void> {
@@ -67,6 +100,7 @@ export class WritableEngine implements Engine {
 
   async #flush(): Promise<void> {
     await this.#services.upkeep.flush()
+    this.#services.confirm()
     this.#services.upkeep.requestIfUntidy()
   }
 }

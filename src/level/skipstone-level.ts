@@ -8,7 +8,7 @@ import { asEncoded, Codec, type Encoding } from '../encodings/codec.js'
 import type { Engine } from '../engine/engine.js'
 import type { ProgressOptions, RepairReport } from '../engine/repair/types.js'
 import type { Handle } from '../store/handle.js'
-import { destroy, openHandle } from '../store/open.js'
+import { destroyBesideOtherFiles, openHandle } from '../store/open.js'
 import { repair } from '../store/repair.js'
 import { DirectStore } from '../store/store.js'
 import type { Store } from '../store/types.js'
@@ -103,7 +103,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   static async destroy(location: string): Promise<void> {
     checkLocation(location)
-    await destroy(location)
+    await destroyBesideOtherFiles(location)
   }
 
   static async repair(location: string, options?: ProgressOptions): Promise<RepairReport> {
@@ -195,7 +195,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
   async _open(options: Level.OpenOptions): Promise<void> {
     this.#openFailure = undefined
     try {
-      this.#handle = await openHandle(this.#location, engineOptionsOf(options))
+      this.#handle = await openHandle(this.#location, engineOptionsOf(options), true)
     } catch (error) {
       this.#openFailure = error
       // Only the open that abstract-level starts by itself spells this option out.
@@ -209,7 +209,12 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
     const handle = this.#handle
     this.#handle = undefined
     this.#store = undefined
-    await handle?.close()
+    // The handle is released even if this fails. Were we to reject, abstract-level would call the database open.
+    await handle?.close().catch((error: unknown) => {
+      this.once('closed', () => {
+        throw error
+      })
+    })
   }
 
   /** @internal */

@@ -11,6 +11,7 @@
 
 import { Corruption } from '../base/errors.js'
 import type { Directory } from '../base/files/directory.js'
+import type { OwnedDirectory } from '../base/files/owned-directory.js'
 import { pause } from '../base/threads/event-loop.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { LockedHere, withDirectoryLocked } from '../engine/opening/directory-lock.js'
@@ -61,7 +62,7 @@ function fingerprint(directory: Directory): string {
 }
 
 /** Step 1. If it fails, it takes back what it wrote. */
-async function prepare(directory: Directory, { request, isRepair, progress }: Job): Promise<Manifest> {
+async function prepare(directory: OwnedDirectory, { request, isRepair, progress }: Job): Promise<Manifest> {
   const discardOurFiles = (): void => sweep(directory, emptyManifest(0))
   const before = fingerprint(directory)
   // For where LevelDB's lock could not be seen or held.
@@ -85,7 +86,7 @@ async function prepare(directory: Directory, { request, isRepair, progress }: Jo
   }
 }
 
-async function convertLocked(directory: Directory, job: Job): Promise<Conversion | undefined> {
+async function convertLocked(directory: OwnedDirectory, job: Job): Promise<Conversion | undefined> {
   if (!new Inventory(directory).holdsLevelDb) return undefined
   const draftNumber =
     readFence(directory) ??
@@ -108,7 +109,7 @@ async function convert(directory: Directory, job: Job): Promise<Conversion | und
   while (new Inventory(directory).holdsLevelDb) {
     if (readFence(directory) === undefined) refuseUnlessLevelDb(directory)
     try {
-      return await withDirectoryLocked(directory, () => convertLocked(directory, job))
+      return await withDirectoryLocked(directory, (owned) => convertLocked(owned, job))
     } catch (error) {
       if (!(error instanceof LockedHere)) throw error
       await pause(RETRY_MS)

@@ -23,9 +23,9 @@ export async function letLoopTurn(): Promise<void> {
 }
 
 /** @internal Where both APIs open a store. */
-export async function openHandle(path: string, options: EngineOptions): Promise<Handle> {
+export async function openHandle(path: string, options: EngineOptions, besideOtherFiles = false): Promise<Handle> {
   checkPath(path)
-  const request = resolveOptions(options)
+  const request = resolveOptions(options, besideOtherFiles)
   try {
     if (request.migrate) await migrateBeforeOpen(path, request)
     return new Handle(await openEngine(path, request))
@@ -44,6 +44,12 @@ export async function open<Key = string, Value = unknown>(
   const keys = new Codec<Key>(resolveEncoding('keyEncoding', options.keyEncoding ?? 'utf8'), 'key')
   const values = new Codec<Value>(resolveEncoding('valueEncoding', options.valueEncoding ?? 'msgpack'), 'value')
   return new DirectStore({ handle: await openHandle(path, options), keys, values })
+}
+
+/** @internal As classic-level's `destroy`, which takes a directory with only other files in it for an empty one. */
+export async function destroyBesideOtherFiles(path: string): Promise<void> {
+  checkPath(path)
+  await destroyStore(nodeFileSystem, path, true)
 }
 
 /** Deletes a closed store, and its directory if nothing else is in it. A path with nothing at it is no error. */

@@ -1,4 +1,4 @@
-import { invalidArgument } from '../base/errors.js'
+import { codeOf, invalidArgument, messageOf } from '../base/errors.js'
 import { select } from '../base/keys/selection.js'
 import { checkPath } from '../engine/options.js'
 import type { Stats } from '../engine/public-types.js'
@@ -108,9 +108,11 @@ export class DirectStore<Key, Value> extends StoreReads<Key, Value> implements S
     return this.close()
   }
 
-  /** `using` cannot wait, so the close goes on behind it, and keeps the process alive until it is done. */
+  /** `using` cannot wait, so the close goes on behind it, and keeps the process alive. A failure can only be a warning. */
   [Symbol.dispose](): void {
-    void this.close()
+    this.close().catch((error: unknown) => {
+      process.emitWarning(messageOf(error), { type: 'SkipstoneWarning', code: codeOf(error) })
+    })
   }
 
   #write(batch: Batch, options: WriteOptions | undefined): Promise<void> {

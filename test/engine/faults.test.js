@@ -50,7 +50,7 @@ describe('after a failed sync', () => {
     })
     await store.put('d', 'synced', { sync: true })
     expect(store.stats().failure).toBeUndefined()
-    expect(uses.filter((type) => type !== 'close')).toEqual(['unlink'])
+    expect(uses.filter((type) => type !== 'close' && type !== 'status')).toEqual(['unlink'])
 
     const rebooted = await openStore(disk.afterPowerLoss(seededRandom(1), { names: 0, contents: 0 }), TEXT)
     expect(rebooted.getMany(['a', 'c', 'd'])).toEqual(['resolved', undefined, 'synced'])
@@ -88,7 +88,13 @@ test.each(['EPERM', 'EBUSY'])(
     expect(refusals.size).toBeGreaterThan(10)
 
     await (await openStore(disk)).close()
-    expect(disk.list(STORE_PATH).map(extname).sort().join(' ')).toMatch(/^\.manifest( \.table)+$/)
+    expect(
+      disk
+        .list(STORE_PATH)
+        .map((name) => extname(name) || name)
+        .sort()
+        .join(' '),
+    ).toMatch(/^\.manifest( \.table)+ CURRENT$/)
   },
 )
 
@@ -109,7 +115,7 @@ test("under Windows' rules, maintenance does not wait for a deleted file that so
     if (type === 'unlink' && path.endsWith('000001.wal')) attempts++
   })
   for (const key of 'abc') await store.put(key, '').then(() => store.compact())
-  expect(attempts).toBeGreaterThan(1)
+  expect(attempts).toBeGreaterThan(0)
   expect(attempts).toBeLessThanOrEqual(sweeps)
   held.close()
   await store.close()

@@ -48,13 +48,21 @@ export async function fillAndFree({ open, destroy, disk, seed }) {
   expect(store.stats().failure).toContain('ENOSPC')
   await store.close()
   disk.leave(0)
-  await expect(open()).rejects.toMatchObject(NO_SPACE)
 
-  disk.free()
-  store = await open()
-  await putMany(5)
-  expectAllWritten()
-  await store.close()
-  disk.leave(0)
+  // An app can start and show its data, whether or not its last close could flush.
+  for (let round = 0; round < 2; round++) {
+    store = await open()
+    expectAllWritten()
+    await expect(put()).rejects.toMatchObject(NO_SPACE)
+    await store.close()
+
+    disk.leave(0)
+    store = await open()
+    disk.free()
+    await putMany(5)
+    expectAllWritten()
+    await store.close()
+    disk.leave(0)
+  }
   await destroy()
 }

@@ -47,7 +47,7 @@ test(`${KILLS} SIGKILLs lose no resolved write, split no batch, and leave no loc
     const slots = Array.from({ length: Math.min(last, SLOTS) }, (_, age) => slotOf(last - age))
     expect(Object.fromEntries(store.entries({ prefix: 'slot' }))).toEqual(Object.fromEntries(slots))
     await store.close()
-    expect(readdirSync(path).filter((name) => !/\.(table|manifest)$/.test(name))).toEqual([])
+    expect(readdirSync(path).filter((name) => !/\.(table|manifest)$|^CURRENT$/.test(name))).toEqual([])
   }
 })
 
@@ -72,6 +72,7 @@ test('a real full disk fails writes, not reads, and only until space returns', a
     seed: 1,
     async open() {
       const store = await open(path, { valueEncoding: 'buffer', writeBufferSize: 65_536 })
+      if (statfsSync(mount).bavail === 0) return store
       // The worker's share of the lock is a file too, so it has to start while there is room.
       const locks = () => readdirSync(path).filter((name) => name.endsWith('.lock'))
       await store.compact()

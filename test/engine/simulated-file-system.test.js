@@ -2,12 +2,12 @@ import { describe, expect, test } from 'vitest'
 import { seededRandom } from '../support/random.js'
 import { SimulatedFileSystem } from '../support/simulated-file-system.js'
 
-const append = (file, text) => file.write(Buffer.from(text), 0, text.length, file.size())
+const append = (file, text) => file.write(Buffer.from(text), 0, text.length, file.status().sizeBytes)
 const failure = (code) => expect.objectContaining({ code })
 
 function content(disk, path) {
   const file = disk.open(path, 'read')
-  const bytes = Buffer.alloc(file.size())
+  const bytes = Buffer.alloc(file.status().sizeBytes)
   file.read(bytes, 0, bytes.length, 0)
   file.close()
   return bytes.toString('latin1')

@@ -12,7 +12,7 @@ import {
 } from '../support/crash/workloads.js'
 
 const PLUMBING =
-  /\b_?(File|Directory|LogWriter)\.(sync|syncAndClose|syncRename|withFile|writeFile) |at attempt |writeFramedFile/
+  /\b_?(File|(Owned)?Directory|LogWriter)\.(sync|syncAndClose|syncRename|withFile|writeFile) |at attempt |writeFramedFile/
 
 /** Names a sync by what is synced, and by the function that asks for it. */
 function siteOf({ type, path }) {
@@ -31,6 +31,7 @@ const NEEDED = {
   '.wal in syncInBackground': brief,
   '.wal in syncNow': brief,
   '.wal in dropUncommittedTail': rejectedRecord,
+  '.dbtmp in writeCurrent': brief,
   '.table in finish': brief,
   '.ranges in writeRanges': brief,
   '.draft in writeDraft': brief,
@@ -49,7 +50,7 @@ const REDUNDANT = ['directory in ensure']
 test.each(Object.entries(NEEDED))('without the sync of the %s, a crash loses data', async (site, workload) => {
   const disk = { ...workload.disk, isSkipped: (operation) => siteOf(operation) === site }
   const crashes = crashEverywhere({ ...workload, disk }, { seeds: [1, 2, 3], powerLosses: 2 })
-  await expect(crashes).rejects.toThrow(/^After a crash .*(The store holds|is damaged)/)
+  await expect(crashes).rejects.toThrow(/^After a crash .*(The store holds|is damaged|no fence|holds a LevelDB)/)
 })
 
 test('those are all the syncs', async () => {

@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { describe, expect, test } from 'vitest'
@@ -104,7 +104,8 @@ describe('the option', () => {
   test('does nothing to a new directory, and is no licence to use a foreign one', async () => {
     const path = temporaryDirectory()
     expect(await migrateAndRead(join(path, 'new'))).toEqual([])
-    expect(namesIn(join(path, 'new'), /CURRENT|LOCK|leveldb/)).toEqual([])
+    expect(namesIn(join(path, 'new'), /LOCK|leveldb/)).toEqual([])
+    writeFileSync(join(path, 'notes.txt'), '')
     await expect(migrateAndRead(path)).rejects.toMatchObject({ code: 'SKIPSTONE_NOT_A_STORE' })
   })
 
@@ -187,7 +188,7 @@ describe('migrateDirectory', () => {
   test('refuses a path with nothing at it, or with something else', async () => {
     const path = temporaryDirectory()
     await expect(migrateDirectory(join(path, 'none'))).rejects.toMatchObject({ code: 'SKIPSTONE_STORE_NOT_FOUND' })
-    mkdirSync(join(path, 'photos'))
+    writeFileSync(join(path, 'photos'), '')
     await expect(migrateDirectory(path)).rejects.toMatchObject(refusal('SKIPSTONE_NOT_A_STORE', 'photos'))
   })
 })

@@ -1,6 +1,10 @@
 // The files and folders of a SimulatedFileSystem, each as the page cache has it and as the disk has it.
 // Blocks are never changed in place, so copies of a file share them.
 
+/** The disk's clock, and the source of its inode numbers. */
+let ticks = 0
+export const tick = () => ++ticks
+
 /** A file's content. Its names are the folders' business. */
 export class FileNode {
   #blockBytes
@@ -10,6 +14,9 @@ export class FileNode {
   /** What has happened since the last sync, in order: `{ size }`, or `{ index, block }` for a block's new version. */
   #unsynced = []
   size = 0
+  inode = tick()
+  modifiedMs = tick()
+  changedMs = tick()
 
   constructor(blockBytes) {
     this.#blockBytes = blockBytes
@@ -102,6 +109,8 @@ export class FileNode {
   }
 
   #setSize(size) {
+    this.modifiedMs = tick()
+    this.changedMs = tick()
     this.size = size
     this.#unsynced.push({ size })
   }
@@ -136,7 +145,10 @@ export class Tree {
   #unsynced = []
 
   change(...edits) {
-    for (const edit of edits) setEntry(edit.folder.entries, edit)
+    for (const edit of edits) {
+      if (edit.node instanceof FileNode) edit.node.changedMs = tick()
+      setEntry(edit.folder.entries, edit)
+    }
     this.#unsynced.push(edits)
   }
 

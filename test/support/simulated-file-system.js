@@ -8,9 +8,9 @@
 // A crash gives a new file system and leaves the old one running, so one run can be crashed at every step.
 import { basename, dirname, join, resolve } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { FileNode, FolderNode, Tree } from './simulated-file-system-nodes.js'
+import { FileNode, FolderNode, Tree, tick } from './simulated-file-system-nodes.js'
 
-/** The operations that change what a crash could leave. The others are open, read, size, close, list and realPath. */
+/** The operations that change what a crash could leave. The others are open, read, status, close, list and realPath. */
 const CHANGES = /^(create|write|truncate|sync|syncDirectory|makeDirectory|removeDirectory|rename|link|unlink|announce)$/
 /** How much of what is unsynced a power loss keeps. The extremes find the most. */
 const SHARES = [0, 0.2, 0.5, 0.5, 0.8, 0.95, 1]
@@ -37,10 +37,11 @@ export class SimulatedFileSystem {
    * - `directorySync: false`: `syncDirectory` fails. Names then reach the disk in order, as through a journal,
    *   and the sync of any file commits them.
    * - `windows: true`: no directory sync, no sync of a file opened to read, and open files hold on to their names.
+   * - `inodes: false`: every file has the inode number 0.
    * - `isSkipped(operation)`: true turns a sync into nothing, to show that it was needed.
    */
   constructor(options = {}) {
-    this.#options = { blockBytes: 512, hardLinks: true, directorySync: !options.windows, ...options }
+    this.#options = { blockBytes: 512, hardLinks: true, inodes: true, directorySync: !options.windows, ...options }
     this.capacityBytes = options.capacityBytes ?? Number.POSITIVE_INFINITY
   }
 
@@ -100,6 +101,15 @@ export class SimulatedFileSystem {
     return this.#perform('realPath', path, () => this.#existing(path) && resolve(path))
   }
 
+  status(path) {
+    return this.#perform('status', path, () => this.#statusOf(this.#find(path)))
+  }
+
+  /** As `touch`, or the end of `cp -p`. */
+  setModified(path, modifiedMs = tick()) {
+    Object.assign(this.#existing(path, FileNode), { modifiedMs, changedMs: tick() })
+  }
+
   makeDirectory(path) {
     this.#perform('makeDirectory', path, () => this.#add(path, new FolderNode()))
   }
@@ -150,23 +160,32 @@ export class SimulatedFileSystem {
   async announce(directory) {
     const serial = this.operationCount
     const path = join(resolve(directory), `${serial.toString(16).padStart(12, '0')}-1-000000000000.lock`)
-    const presence = { path, serial }
-    this.#perform('announce', directory, () => this.#find(path) ?? this.#add(path, new FileNode(1)))
+    const file = this.#perform('announce', directory, () => this.#find(path) ?? this.#add(path, new FileNode(1)))
+    const presence = { path, serial, file }
     this.#presences.add(presence)
     const folder = this.#existing(directory)
-    const live = () => [...this.#presences].filter((each) => dirname(each.path) === dirname(path))
+    const name = basename(path)
+    // As where a deleted lock file locks nothing.
+    const live = () => [...this.#presences].filter((each) => folder.entries.get(basename(each.path)) === each.file)
+    const isInPlace = () => this.#find(path) === file
+    let wasDeleted
     return {
       sign: { fd: -1, tokenLow: serial, tokenHigh: 0 },
       rivals: async () =>
         live()
           .filter((each) => each !== presence)
           .map((each) => ({ processId: 0, inThisProcess: false, cameFirst: each.serial < serial })),
-      tidy: async () => {
+      hasFile: true,
+      isInPlace,
+      isContested: (names) => !names.includes(name) && names.some((each) => each.endsWith('.lock')),
+      wasDeleted: () => wasDeleted ?? !this.#tree.files().has(file),
+      settle: async () => {
         const isStale = (name) => name.endsWith('.lock') && !live().some((each) => basename(each.path) === name)
         for (const name of [...folder.entries.keys()].filter(isStale)) this.#tree.change({ folder, name })
       },
       withdraw: async () => {
-        if (this.#presences.delete(presence)) this.#tree.change({ folder, name: basename(path) })
+        wasDeleted = !this.#tree.files().has(file)
+        if (this.#presences.delete(presence) && isInPlace()) this.#tree.change({ folder, name })
       },
     }
   }
@@ -207,7 +226,7 @@ export class SimulatedFileSystem {
           node.write(source.subarray(start, start + count), position)
           return count
         }),
-      size: () => perform('size', false, () => node.size),
+      status: () => perform('status', false, () => this.#statusOf(node)),
       truncate: (sizeBytes) => perform('truncate', true, () => node.truncate(sizeBytes)),
       sync: () => startSync()(),
       async syncInBackground() {
@@ -227,6 +246,13 @@ export class SimulatedFileSystem {
         if (code !== undefined) throw systemError(code, path)
       },
     }
+  }
+
+  #statusOf(node) {
+    if (node === undefined) return undefined
+    const { size = 0, modifiedMs = 0, changedMs = 0, inode = 0 } = node
+    const isDirectory = node instanceof FolderNode
+    return { isDirectory, sizeBytes: size, modifiedMs, changedMs, inode: this.#options.inodes ? inode : 0 }
   }
 
   #release(handle) {

@@ -1,9 +1,10 @@
-// A beacon tells other processes that a presence file's thread is alive. The operating system puts it out
-// when the thread or its process dies, so no lock ever needs cleaning up by hand.
+// A beacon tells other processes that a lock file's thread is alive. The operating system puts it out when the thread
+// or its process dies, so no lock ever needs cleaning up by hand.
 //
 //   Linux     an abstract socket, and a lock on the file when fs-native-extensions loads. The socket excludes
 //             processes without the addon; the lock reaches other network namespaces, as in containers.
-//   Windows   a named pipe
+//   Windows   the file is open unshared, which reaches other machines, and is seen however busy its thread is.
+//             A named pipe beside it is all that version 0.1 lights and asks.
 //   the rest  a lock on the file, taken by an open flag (macOS and the BSDs)
 import { closeSync, constants, openSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
@@ -12,16 +13,19 @@ import { codeOf } from '../errors.js'
 import { fileLockModule } from '../native-modules.js'
 
 export const isLinux = process.platform === 'linux' || process.platform === 'android'
-const usesSocket = isLinux || process.platform === 'win32'
-const O_SHLOCK = 0x10
+export const isWindows = process.platform === 'win32'
+const usesSocket = isLinux || isWindows
+export const O_SHLOCK = 0x10
 export const O_EXLOCK = 0x20
+const UV_FS_O_EXLOCK = 0x10000000
+const HOLDING_FLAG = isLinux ? 0 : isWindows ? UV_FS_O_EXLOCK : O_EXLOCK
 
 function socketAddress(id: string): string {
   // Node 20 pads an abstract name with zeros and Node 22 does not, so ours fills all 108 bytes itself.
   return isLinux ? `\0skipstone-${id}`.padEnd(108, '-') : `\\\\?\\pipe\\skipstone-${id}`
 }
 
-function listen(id: string): Promise<Server> {
+export function listen(id: string): Promise<Server> {
   return new Promise((resolve, reject) => {
     const server = createServer((socket) => socket.destroy())
     server.on('error', reject)
@@ -41,10 +45,10 @@ export async function lightBeacon(path: string, id: string): Promise<Beacon> {
   try {
     if (usesSocket) server = await listen(id)
   } catch (error) {
-    if (locks === undefined) throw error
+    if (isLinux && locks === undefined) throw error
   }
   try {
-    const file = await open(path, constants.O_RDWR | constants.O_CREAT | constants.O_EXCL | (usesSocket ? 0 : O_EXLOCK))
+    const file = await open(path, constants.O_RDWR | constants.O_CREAT | constants.O_EXCL | HOLDING_FLAG)
     // Only a probe can be holding the lock, and only for a moment.
     for (let attempt = 0; attempt < 1000 && tryLock(file.fd, false) === false; attempt++) await file.stat()
     return {
@@ -78,15 +82,14 @@ function fileIsLocked(path: string): boolean | undefined {
     fd = openSync(path, constants.O_RDONLY | (usesSocket ? 0 : O_SHLOCK | constants.O_NONBLOCK))
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return false
-    if (usesSocket) return undefined
-    return true
+    return !usesSocket || codeOf(error) === 'EBUSY' ? true : undefined
   }
-  const granted = usesSocket ? tryLock(fd, true) : true
+  const granted = isLinux ? tryLock(fd, true) : true
   closeSync(fd)
   return granted === undefined ? undefined : !granted
 }
 
-/** The kernel accepts a connection however busy the listening thread is. Undefined if we may not ask. */
+/** Linux accepts a connection however busy the listening thread is. Undefined if we may not ask. */
 function socketListens(id: string): Promise<boolean | undefined> {
   return new Promise((resolve) => {
     const socket = connect(socketAddress(id), () => {

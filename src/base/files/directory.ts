@@ -4,7 +4,7 @@ import { Buffer } from 'node:buffer'
 import { dirname, join } from 'node:path'
 import { codeOf, corruption, ioError } from '../errors.js'
 import { sleepSync } from '../threads/shared-memory.js'
-import type { FileSystem, OpenMode, Presence, RawFile } from './file-system.js'
+import type { FileStatus, FileSystem, OpenMode, Presence, RawFile } from './file-system.js'
 
 const PASSING_REFUSALS = new Set(['EPERM', 'EBUSY'])
 /** The pauses double from 1 ms, and add up to half a second. */
@@ -38,6 +38,8 @@ export function systemCodeOf(error: unknown): string | undefined {
 
 export class File {
   readonly path: string
+  /** Called at the end of `syncAndClose`, with how the file stood. */
+  onFinished: ((written: FileStatus) => void) | undefined = undefined
   readonly #raw: RawFile
   #closed = false
 
@@ -79,8 +81,12 @@ export class File {
     }
   }
 
+  status(): FileStatus {
+    return attempt('measure', this.path, () => this.#raw.status())
+  }
+
   size(): number {
-    return attempt('measure', this.path, () => this.#raw.size())
+    return this.status().sizeBytes
   }
 
   truncate(sizeBytes: number): void {
@@ -101,8 +107,10 @@ export class File {
   /** Ends the writing of a file. A network file system may report a lost write only at the close. */
   syncAndClose(): void {
     this.sync()
+    const written = this.onFinished && this.status()
     this.#closed = true
     attempt('close', this.path, () => this.#raw.close())
+    if (written !== undefined) this.onFinished?.(written)
   }
 
   /** For a file whose content no promise rests on any more. */
@@ -159,6 +167,17 @@ export class Directory {
 
   list(): string[] {
     return attempt('list', this.path, () => this.fileSystem.list(this.path))
+  }
+
+  /** Undefined if there is no such file. */
+  status(name: string): FileStatus | undefined {
+    const path = this.pathOf(name)
+    try {
+      return this.fileSystem.status(path)
+    } catch (error) {
+      if (codeOf(error) === 'ENOTDIR') return undefined
+      throw ioError('measure', path, error)
+    }
   }
 
   /** The store only opens files that it has reason to expect, so a missing one is corruption. */
@@ -243,9 +262,9 @@ export class Directory {
     }
   }
 
-  async announce(needsSign = true): Promise<Presence> {
+  async announce(): Promise<Presence> {
     try {
-      return await this.fileSystem.announce(this.path, needsSign)
+      return await this.fileSystem.announce(this.path)
     } catch (error) {
       throw ioError('lock', this.path, error)
     }

@@ -14,7 +14,9 @@ import { Slice } from '../bytes/slice.js'
 import { corruption, SkipstoneError } from '../errors.js'
 import type { Directory } from './directory.js'
 
-export const FORMAT_VERSION = 1
+/** A store may hold files of every version up to this: a table keeps its own until it is rewritten. */
+export const FORMAT_VERSION = 2
+const OLDEST_FORMAT_VERSION = 1
 export const FILE_HEADER_BYTES = 16
 export const FRAME_HEADER_BYTES = 9
 const MAGIC = 0x534b4950
@@ -25,6 +27,8 @@ const TYPE_CODES = { wal: 1, table: 2, ranges: 3, manifest: 4, draft: 4, destroy
  * has room for it. It says that the files with lower numbers are being deleted, and count for nothing.
  */
 export type FileType = keyof typeof TYPE_CODES
+
+export const FILE_TYPES = Object.keys(TYPE_CODES) as readonly FileType[]
 
 export interface FileId {
   readonly type: FileType
@@ -41,7 +45,7 @@ export function parseFileName(name: string): FileId | undefined {
   const match = /^(\d{6,15})\.(wal|table|ranges|manifest|draft|destroyed)$/.exec(name)
   if (match === null) return undefined
   const id = { type: match[2] as FileType, number: Number(match[1]) }
-  return fileName(id.type, id.number) === name ? id : undefined
+  return id.number > 0 && fileName(id.type, id.number) === name ? id : undefined
 }
 
 /** A buffer that holds the header of a new file. */
@@ -64,11 +68,21 @@ function isIntactHeader(bytes: Buffer): boolean {
   return startsWithMagic(bytes) && bytes.readUInt32LE(12) === checksum(bytes, 0, 12, 0)
 }
 
+function formatVersionOf(header: Buffer): number {
+  return header.readUInt16LE(4)
+}
+
+/** Whether the bytes start with this file's intact header, of whatever version. */
+export function isHeaderOf(bytes: Buffer, { type, number }: FileId): boolean {
+  if (bytes.length < FILE_HEADER_BYTES || !isIntactHeader(bytes)) return false
+  return bytes.readUInt16LE(6) === TYPE_CODES[type] && bytes.readUInt32LE(8) === number >>> 0
+}
+
 /** Refuses an intact header of a version that we do not know. `bytes` must be as long as a header. */
 export function checkFormatVersion(bytes: Buffer, path: string): void {
-  const version = bytes.readUInt16LE(4)
-  if (version === FORMAT_VERSION || !isIntactHeader(bytes)) return
-  const message = `${path} has format version ${version}, and this Skipstone reads ${FORMAT_VERSION}. Upgrade it`
+  const version = formatVersionOf(bytes)
+  if ((version >= OLDEST_FORMAT_VERSION && version <= FORMAT_VERSION) || !isIntactHeader(bytes)) return
+  const message = `${path} has format version ${version}, and this Skipstone reads up to ${FORMAT_VERSION}. Upgrade it`
   throw new SkipstoneError('LEVEL_NOT_SUPPORTED', message)
 }
 
@@ -76,9 +90,7 @@ export function checkFileHeader(bytes: Buffer, type: FileType, number: number, p
   if (bytes.length < FILE_HEADER_BYTES) throw corruption(path, 'its header is cut short')
   if (!isIntactHeader(bytes)) throw corruption(path, 'its header fails its checksum')
   checkFormatVersion(bytes, path)
-  if (bytes.readUInt16LE(6) !== TYPE_CODES[type] || bytes.readUInt32LE(8) !== number >>> 0) {
-    throw corruption(path, 'its header is that of another file')
-  }
+  if (!isHeaderOf(bytes, { type, number })) throw corruption(path, 'its header is that of another file')
 }
 
 /** `seed` is the `placeSeed` of where the frame will stand in its file. */
@@ -117,7 +129,10 @@ export function writeFramedFile(directory: Directory, { type, number }: FileId, 
   directory.writeFile(fileName(type, number), output.subarray())
 }
 
-export function readFramedFile(directory: Directory, { type, number }: FileId): ByteReader {
+export function readFramedFile(
+  directory: Directory,
+  { type, number }: FileId,
+): { reader: ByteReader; version: number } {
   const name = fileName(type, number)
   const path = directory.pathOf(name)
   const bytes = directory.readFile(name)
@@ -125,5 +140,6 @@ export function readFramedFile(directory: Directory, { type, number }: FileId): 
   if (frameKind(bytes, FILE_HEADER_BYTES, bytes.length, placeSeed(number, FILE_HEADER_BYTES)) !== FrameKind.plain) {
     throw corruption(path, 'it fails its checksum')
   }
-  return new ByteReader(Slice.of(bytes.subarray(FILE_HEADER_BYTES + FRAME_HEADER_BYTES)), path)
+  const reader = new ByteReader(Slice.of(bytes.subarray(FILE_HEADER_BYTES + FRAME_HEADER_BYTES)), path)
+  return { reader, version: formatVersionOf(bytes) }
 }

@@ -1,6 +1,7 @@
 import * as fs from 'node:fs'
 import { codeOf } from '../errors.js'
-import type { FileSystem, OpenMode, RawFile } from './file-system.js'
+import type { FileStatus, FileSystem, OpenMode, RawFile } from './file-system.js'
+import { statusAt, statusOf } from './node-status.js'
 import { announce } from './presence.js'
 
 /** Taken once, as a bundler turns each use of `fs` into the call of a getter. */
@@ -23,8 +24,8 @@ class NodeFile implements RawFile {
     return writeSync(this.#fd, source, start, length, position)
   }
 
-  size(): number {
-    return fs.fstatSync(this.#fd).size
+  status(): FileStatus {
+    return statusOf(this.#fd)
   }
 
   truncate(sizeBytes: number): void {
@@ -56,6 +57,7 @@ export const nodeFileSystem: FileSystem = {
       return fs.realpathSync(path)
     }
   },
+  status: statusAt,
   makeDirectory: (path) => fs.mkdirSync(path),
   removeDirectory: (path) => fs.rmdirSync(path),
   syncDirectory(path) {

@@ -1,69 +1,80 @@
-// The directory lock. Each thread that has the store open holds a file of its own:
-//
-//   <time in ms, hex>-<process id>-<random, hex>.lock      holding the thread's LifeSign
+// The directory lock. Each thread that has the store open holds an empty lock file of its own, with a beacon on it.
 //
 // A thread that wants the lock first creates its file, and then looks for other live ones. Of two that race,
 // at least one sees the other. The lock has no owner to hand it on, so it has no gap when a thread leaves.
-import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { fstatSync, readdirSync, unlinkSync } from 'node:fs'
 import { join } from 'node:path'
-import {
-  decodeLifeSign,
-  encodeLifeSign,
-  isAlive,
-  LIFE_SIGN_BYTES,
-  type LifeSign,
-  newLifeSign,
-} from '../threads/life-sign.js'
+import { type HeldLifeSign, holdLifeSign, type LifeSign } from '../threads/life-sign.js'
 import { racePoint } from '../threads/race-point.js'
-import { type Beacon, beaconIsLit, lightBeacon } from './beacon.js'
-import type { Presence, Rival } from './file-system.js'
+import { type Beacon, beaconIsLit, isWindows, lightBeacon } from './beacon.js'
+import { DirectoryMarks, type EraseMark } from './directory-marks.js'
+import { type FileStatus, isDiskFull, isSameFile, type Presence, type Rival } from './file-system.js'
+import { holderOf, isLockName, newLockName } from './lock-name.js'
+import { statusAt, statusOf } from './node-status.js'
 
-const PRESENCE_NAME = /^[0-9a-f]{12}-(\d+)-[0-9a-f]{12}\.lock$/
+/** Garbage collection would close the files of a store that was dropped unclosed, and so fake a death. */
+const present = new Set<Presence>()
 
-export function isPresenceName(name: string): boolean {
-  return PRESENCE_NAME.test(name)
-}
-
-const hex = (value: number): string => Math.floor(value).toString(16).padStart(12, '0')
-
-/** Twelve digits, for a name that no other thread or process will choose. */
-export const randomHex = (): string => hex(Math.random() * 2 ** 48)
-
-/** Garbage collection would close the file of a store that was dropped unclosed, and so fake a death. */
-const lit = new Set<Beacon>()
+const lockNamesIn = (directory: string): string[] => readdirSync(directory).filter(isLockName)
 
 function remove(path: string): void {
   try {
-    rmSync(path, { force: true })
+    // Not `rmSync`, which on Windows can do nothing, and say nothing, for a path that is not ASCII.
+    unlinkSync(path)
   } catch {
     // Its beacon is out, so it locks nothing.
   }
 }
 
-/** Containers can have equal process ids, so the file's life sign has the last word. */
-function isOurs(path: string): boolean {
-  try {
-    const content = readFileSync(path)
-    return content.length < LIFE_SIGN_BYTES || isAlive(decodeLifeSign(content))
-  } catch {
-    return true
-  }
-}
-
 class FilePresence implements Presence {
-  readonly sign: LifeSign
   readonly #directory: string
-  readonly #directoryId: string
+  readonly #marks: DirectoryMarks
+  readonly #life: HeldLifeSign
+  /** Marks of arrival cost a millisecond to list, so they are listed again only if there were any. */
+  #looksForMarks: boolean
   readonly #name: string
-  readonly #beacon: Beacon
+  readonly #path: string
+  /** Undefined on a disk too full for an empty file, and for a thread that has no hope of the lock. */
+  #beacon: Beacon | undefined
+  #created: FileStatus | undefined
+  readonly #eraseMarks: (EraseMark | undefined)[] = []
+  #wasDeleted: boolean | undefined
+  /** Other processes that hold the lock, though their lock files have been deleted. */
+  readonly #hiddenHolders: string[]
 
-  constructor(directory: string, directoryId: string, name: string, beacon: Beacon) {
-    this.sign = newLifeSign(beacon.file.fd)
+  constructor(directory: string, marks: DirectoryMarks, life: HeldLifeSign) {
     this.#directory = directory
-    this.#directoryId = directoryId
-    this.#name = name
-    this.#beacon = beacon
-    lit.add(beacon)
+    this.#marks = marks
+    this.#life = life
+    const marked = marks.arrivals()
+    const listed = lockNamesIn(directory)
+    const hidden = marked.filter((name) => !listed.includes(name) && !holderOf(name).inThisProcess)
+    // One that has just withdrawn has no file either, but it erased its mark first.
+    this.#hiddenHolders = hidden.length === 0 ? [] : marks.arrivals().filter((name) => hidden.includes(name))
+    this.#looksForMarks = marked.length > 0
+    this.#name = newLockName([...listed, ...marked])
+    this.#path = join(directory, this.#name)
+  }
+
+  get sign(): LifeSign {
+    return this.#life.sign
+  }
+
+  async arrive(): Promise<void> {
+    // A holder that has lost its file takes a newcomer's file for a second writer's, and stops.
+    if (this.#hiddenHolders.length > 0) return
+    let failure: unknown
+    try {
+      this.#beacon = await lightBeacon(this.#path, this.#beaconId(this.#name))
+      this.#created = statusAt(this.#path)
+    } catch (error) {
+      if (!isDiskFull(error)) throw error
+      failure = error
+      this.#looksForMarks = true
+    }
+    const eraseMark = await this.#marks.markArrival(this.#name)
+    this.#eraseMarks.push(eraseMark)
+    if (this.#beacon === undefined && eraseMark === undefined) throw failure
   }
 
   /**
@@ -71,14 +82,17 @@ class FilePresence implements Presence {
    * listed left. So nobody is present only when a later listing shows nothing but files already found dead.
    */
   async rivals(): Promise<Rival[]> {
+    if (this.#hiddenHolders.length > 0) return this.#hiddenHolders.map((name) => this.#rival(name))
     let dead: string[] | undefined
     for (;;) {
-      const names = readdirSync(this.#directory)
+      const names = lockNamesIn(this.#directory)
       // A holder in another container took our file for a dead one's before it was locked. We were not seen.
-      if (!names.includes(this.#name)) return [{ processId: process.pid, inThisProcess: true, cameFirst: true }]
+      if (this.#beacon !== undefined && !names.includes(this.#name)) {
+        return [{ processId: process.pid, inThisProcess: true, cameFirst: true }]
+      }
       if (TESTING) racePoint('lock:listed')
-      const others = this.#others(names)
-      if (dead !== undefined && others.every((name) => dead?.includes(name))) return []
+      const others = names.filter((name) => name !== this.#name)
+      if (dead !== undefined && others.every((name) => dead?.includes(name))) return this.#markedRivals()
       const rivals: Rival[] = []
       for (const name of others) if (await this.#isLit(name)) rivals.push(this.#rival(name))
       if (rivals.length > 0) return rivals
@@ -86,45 +100,78 @@ class FilePresence implements Presence {
     }
   }
 
-  async tidy(): Promise<void> {
-    for (const name of this.#others(readdirSync(this.#directory))) {
-      if (!(await this.#isLit(name))) remove(join(this.#directory, name))
+  async settle(): Promise<void> {
+    this.#eraseMarks.push(await this.#marks.markHolding())
+    for (const name of lockNamesIn(this.#directory)) {
+      if (name !== this.#name && !(await this.#isLit(name))) remove(join(this.#directory, name))
     }
   }
 
+  get hasFile(): boolean {
+    return this.#beacon !== undefined
+  }
+
+  isInPlace(): boolean {
+    const found = statusAt(this.#path)
+    if (this.#beacon === undefined || found === undefined) return false
+    // Some file systems describe a descriptor and a path differently.
+    return isSameFile(found, this.#created) || isSameFile(found, statusOf(this.#beacon.file.fd))
+  }
+
+  isContested(names: readonly string[]): boolean {
+    return !names.includes(this.#name) && names.some((name) => isLockName(name) && !holderOf(name).inThisProcess)
+  }
+
+  wasDeleted(): boolean {
+    return this.#wasDeleted ?? (this.#beacon === undefined || fstatSync(this.#beacon.file.fd).nlink === 0)
+  }
+
   async withdraw(): Promise<void> {
-    remove(join(this.#directory, this.#name))
-    lit.delete(this.#beacon)
-    await this.#beacon.putOut()
+    let isOurs = false
+    try {
+      this.#wasDeleted = this.wasDeleted()
+      isOurs = this.isInPlace()
+    } catch {
+      // The file stays, for the next holder to remove.
+    }
+    present.delete(this)
+    for (const erase of this.#eraseMarks) await erase?.()
+    if (isOurs && !isWindows) remove(this.#path)
+    await this.#beacon?.putOut()
+    if (isOurs && isWindows) remove(this.#path)
+    await this.#life.release()
+  }
+
+  #markedRivals(): Rival[] {
+    if (this.#marks.isHeld()) return [{ processId: 0, inThisProcess: false, cameFirst: true }]
+    const marked = this.#looksForMarks ? this.#marks.arrivals() : []
+    return marked.filter((name) => name !== this.#name).map((name) => this.#rival(name))
   }
 
   #rival(name: string): Rival {
-    const processId = Number(PRESENCE_NAME.exec(name)?.[1])
-    const inThisProcess = processId === process.pid && isOurs(join(this.#directory, name))
-    return { processId, inThisProcess, cameFirst: name < this.#name }
+    return { ...holderOf(name), cameFirst: name < this.#name }
   }
 
-  #others(names: string[]): string[] {
-    return names.filter((name) => isPresenceName(name) && name !== this.#name)
+  #beaconId(name: string): string {
+    return `${this.#marks.inode}-${name}`
   }
 
   #isLit(name: string): Promise<boolean> {
-    return beaconIsLit(join(this.#directory, name), `${this.#directoryId}-${name}`)
+    return beaconIsLit(join(this.#directory, name), this.#beaconId(name))
   }
 }
 
-export async function announce(directory: string, needsSign = true): Promise<Presence> {
-  // The inode is part of the beacon's name, so that a copy of a directory in use is not locked too.
-  const directoryId = statSync(directory, { bigint: true }).ino.toString(16)
-  const name = `${hex(Date.now())}-${process.pid}-${randomHex()}.lock`
-  const beacon = await lightBeacon(join(directory, name), `${directoryId}-${name}`)
-  const presence = new FilePresence(directory, directoryId, name, beacon)
+export async function announce(directory: string): Promise<Presence> {
+  const marks = new DirectoryMarks(directory)
+  const life = await holdLifeSign(directory)
+  let presence: FilePresence | undefined
   try {
-    writeFileSync(beacon.file.fd, encodeLifeSign(presence.sign))
+    presence = new FilePresence(directory, marks, life)
+    present.add(presence)
+    await presence.arrive()
+    return presence
   } catch (error) {
-    if (!needsSign) return presence
-    await presence.withdraw()
+    await (presence?.withdraw() ?? life.release())
     throw error
   }
-  return presence
 }

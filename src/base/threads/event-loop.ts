@@ -1,6 +1,6 @@
 // Our promises resolve in microtasks, so a loop of awaited calls would never let a timer or a socket run.
 // The timers come from node:timers, which fake timers and a renderer's own globals leave alone.
-import { setImmediate, setTimeout } from 'node:timers'
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
 
 const TURN_BUDGET_MS = 1.5
 /** Reading the clock costs a tenth of a quick call, so it is read once in this much work. */
@@ -74,7 +74,7 @@ export class BackgroundTimer {
   }
 
   cancel(): void {
-    this.#timeout?.close()
+    clearTimeout(this.#timeout)
     this.#timeout = undefined
   }
 }

@@ -1,46 +1,99 @@
-// `terminate()` and a worker's out-of-memory skip every `finally`, so a thread cannot report its own death.
-// But Node closes a dead thread's files, and file descriptors belong to the whole process. So each thread
-// holds a file that starts with a random token, and it is alive while its descriptor still reads that token.
-import { Buffer } from 'node:buffer'
-import { readSync } from 'node:fs'
+// `terminate()` and a worker's out-of-memory skip every `finally`, so a thread cannot report its own death. But Node
+// closes a dead thread's files, and descriptors belong to the whole process. So a worker holds an empty file with no
+// name, whose modification time is a random token, and it is alive while its descriptor still shows that token.
+//
+// By then the number may be the app's. It is therefore only ever given to `fstat`, which changes nothing and takes
+// nothing from it. A read would, on Windows, move the app's file pointer.
+import { closeSync, fstatSync, futimesSync, openSync, unlinkSync } from 'node:fs'
+import { type FileHandle, open } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { codeOf, messageOf } from '../errors.js'
+import { randomBytes, randomHex } from '../random.js'
+import { workerThreads } from './workers.js'
 
 export interface LifeSign {
   readonly fd: number
-  /** Descriptor and inode numbers get reused; 64 random bits do not. */
+  /** Of the inode number, and of the modification time. */
   readonly tokenLow: number
   readonly tokenHigh: number
 }
 
-/** The file's content: token low, token high and fd, each an i32. */
-export const LIFE_SIGN_BYTES = 12
-
-const randomWord = (): number => (Math.random() * 2 ** 32) | 0
-
-export function newLifeSign(fd: number): LifeSign {
-  return { fd, tokenLow: randomWord(), tokenHigh: randomWord() }
-}
-
-export function encodeLifeSign(sign: LifeSign): Buffer {
-  const bytes = Buffer.alloc(LIFE_SIGN_BYTES)
-  bytes.writeInt32LE(sign.tokenLow, 0)
-  bytes.writeInt32LE(sign.tokenHigh, 4)
-  bytes.writeInt32LE(sign.fd, 8)
-  return bytes
-}
-
-export function decodeLifeSign(bytes: Buffer): LifeSign {
-  return { tokenLow: bytes.readInt32LE(0), tokenHigh: bytes.readInt32LE(4), fd: bytes.readInt32LE(8) }
-}
-
+/** For a thread that is always taken to be alive, as the main thread is: nobody outlives it. */
+const UNWATCHED: LifeSign = { fd: -1, tokenLow: 0, tokenHigh: 0 }
 /** Errors that mean the descriptor is closed, or now belongs to something else. Any other proves nothing. */
-const GONE = new Set(['EBADF', 'ESPIPE', 'EISDIR', 'EINVAL', 'ENXIO', 'EPERM', 'EAGAIN'])
+const GONE = new Set(['EBADF', 'EINVAL', 'EISDIR', 'ENOTSUP'])
+/** Even seconds from 1985 to 2019, which every file system can store, and no file being written has. */
+const FIRST_TOKEN_SECONDS = 480_000_000
 
-export function isAlive(sign: LifeSign): boolean {
-  const bytes = Buffer.alloc(LIFE_SIGN_BYTES)
+const needsSign = (): boolean => workerThreads?.isMainThread === false
+
+function signOf(fd: number): LifeSign {
+  const { ino, mtimeMs } = fstatSync(fd)
+  return { fd, tokenLow: ino | 0, tokenHigh: (mtimeMs / 1000) | 0 }
+}
+
+function turnIntoSign(fd: number, path: string): LifeSign {
+  const seconds = FIRST_TOKEN_SECONDS + 2 * (randomBytes(4).readUInt32LE() >>> 3)
   try {
-    readSync(sign.fd, bytes, 0, LIFE_SIGN_BYTES, 0)
-  } catch (error) {
-    return !GONE.has((error as NodeJS.ErrnoException).code ?? '')
+    futimesSync(fd, seconds, seconds)
+  } finally {
+    unlinkSync(path)
   }
-  return bytes.equals(encodeLifeSign(sign))
+  return signOf(fd)
+}
+
+const pathIn = (directory: string): string => join(directory, `.skipstone-${randomHex(16)}`)
+
+export function isAlive({ fd, tokenLow, tokenHigh }: LifeSign): boolean {
+  if (fd === UNWATCHED.fd) return true
+  try {
+    const found = signOf(fd)
+    return found.tokenLow === tokenLow && found.tokenHigh === tokenHigh
+  } catch (error) {
+    return !GONE.has(codeOf(error) ?? '')
+  }
+}
+
+export interface HeldLifeSign {
+  readonly sign: LifeSign
+  release(): Promise<void>
+}
+
+/** A FileHandle is closed at its thread's death whatever the worker's options. The caller must keep the result. */
+export async function holdLifeSign(fallbackDirectory: string): Promise<HeldLifeSign> {
+  if (!needsSign()) return { sign: UNWATCHED, release: async () => {} }
+  return holdIn(tmpdir()).catch(() => holdIn(fallbackDirectory))
+}
+
+async function holdIn(directory: string): Promise<HeldLifeSign> {
+  const path = pathIn(directory)
+  const file: FileHandle = await open(path, 'wx+', 0o600)
+  try {
+    return { sign: turnIntoSign(file.fd, path), release: () => file.close() }
+  } catch (error) {
+    await file.close()
+    throw error
+  }
+}
+
+let ownSign: LifeSign | undefined
+
+/** For callers that cannot wait. One sign serves them all, for as long as the thread lives. */
+export function ownLifeSign(): LifeSign {
+  ownSign ??= needsSign() ? openOwnSign() : UNWATCHED
+  return ownSign
+}
+
+function openOwnSign(): LifeSign {
+  const path = pathIn(tmpdir())
+  let fd: number | undefined
+  try {
+    fd = openSync(path, 'wx+', 0o600)
+    return turnIntoSign(fd, path)
+  } catch (error) {
+    if (fd !== undefined) closeSync(fd)
+    process.emitWarning(`Shared maps will not notice if this thread dies: ${messageOf(error)}`, 'SkipstoneWarning')
+    return UNWATCHED
+  }
 }

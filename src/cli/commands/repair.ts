@@ -17,6 +17,7 @@ export default defineCommand({
     const suspectRanges = report.suspectRanges.map(({ gte, lt, file }) => ({ gte: hex(gte), lt: hex(lt), file }))
     return output.report({ ...report, suspectRanges }, [
       ...report.problems.map((problem) => problem.message),
+      ...(report.originals === undefined ? [] : [`Converted from LevelDB. Its files are in ${report.originals}`]),
       ...report.movedFiles.map((path) => `Moved aside: ${path}`),
       ...report.suspectRanges.map(describeSuspects),
       report.repaired

@@ -3,7 +3,7 @@ import { racePoint } from '../../base/threads/race-point.js'
 import type { Memtable } from '../../memtable/memtable.js'
 import type { Arenas } from '../shared/arenas.js'
 import type { CommitOrder } from '../shared/commit-order.js'
-import { Total } from '../shared/control.js'
+import { NO_LOG, Total } from '../shared/control.js'
 import type { Flush } from './flush.js'
 import { isWorthFlushing } from './garbage.js'
 import type { Installer } from './installer.js'
@@ -47,7 +47,9 @@ export class Flusher {
     const { build, edit } = this.#job.flush
     if (!build.step()) return true
     // The log for the arena's next turn is made here, so that no writer ever waits for a file to be created.
-    this.#installer.install({ ...edit, logs: [manifest.logs[1], this.#jobs.createLog()] }, Total.Flushes)
+    const { logNumber } = arenas.active
+    const logs = [logNumber === NO_LOG ? this.#jobs.createLog() : logNumber, this.#jobs.createLog()]
+    this.#installer.install({ ...edit, logs }, Total.Flushes)
     this.#job = undefined
     return true
   }

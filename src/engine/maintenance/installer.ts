@@ -8,20 +8,27 @@ import { type Control, Counter, Total, Word } from '../shared/control.js'
 import type { PublishedVersion } from '../shared/published-version.js'
 import { applyThrottle } from '../shared/throttle.js'
 import { commitManifest, draftManifest, type Edit, type NewFiles } from '../versions/edit.js'
+import type { Manifest } from '../versions/manifest.js'
 import type { Version } from '../versions/version.js'
+
+export interface InstallHooks {
+  /** Throws unless the logs that the manifest names are still ours, and may be retired. */
+  confirmLogs(manifest: Manifest): void
+  /** Called after each change to the tables. */
+  onChange(): void
+}
 
 export class Installer {
   readonly #control: Control
   readonly #published: PublishedVersion
   readonly #files: NewFiles
-  readonly #onChange: () => void
+  readonly #hooks: InstallHooks
 
-  /** `onChange` is called after each change to the tables. */
-  constructor(control: Control, published: PublishedVersion, files: NewFiles, onChange: () => void) {
+  constructor(control: Control, published: PublishedVersion, files: NewFiles, hooks: InstallHooks) {
     this.#control = control
     this.#published = published
     this.#files = files
-    this.#onChange = onChange
+    this.#hooks = hooks
   }
 
   /** What the next edit will change. */
@@ -31,7 +38,9 @@ export class Installer {
 
   install(edit: Edit, statistic?: Total.Flushes | Total.Compactions): void {
     const control = this.#control
-    const manifest = draftManifest(this.#files, this.version.manifest, edit)
+    const base = this.version.manifest
+    const manifest = draftManifest(this.#files, base, edit)
+    this.#hooks.confirmLogs(base)
     control.store(Word.ManifestInDoubt, 1)
     commitManifest(this.#files.directory, manifest)
     if (statistic !== undefined) control.totals[statistic]++
@@ -47,7 +56,7 @@ export class Installer {
       if (!edit.removed?.includes(table)) control.totals[Total.TableBytes] += table.sizeBytes
     }
     control.progress.announce()
-    this.#onChange()
+    this.#hooks.onChange()
   }
 
   overruleManifestInDoubt(): void {

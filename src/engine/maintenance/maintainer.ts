@@ -8,6 +8,7 @@ import { DEATH_CHECK_MS } from '../shared/progress.js'
 import type { Version } from '../versions/version.js'
 import type { Compactor } from './compactor.js'
 import type { Flusher } from './flusher.js'
+import type { Installer } from './installer.js'
 import type { JobLock } from './job-lock.js'
 import type { Reclaimer } from './reclaimer.js'
 
@@ -19,8 +20,8 @@ const SNAPSHOT_POLL_MS = 1000
 const FIRST_RETRY_MS = 100
 const LAST_RETRY_MS = 30_000
 
-/** The three kinds of step. */
 export interface Crew {
+  readonly installer: Installer
   readonly flusher: Flusher
   readonly compactor: Compactor
   readonly reclaimer: Reclaimer
@@ -29,15 +30,17 @@ export interface Crew {
 export class Maintainer {
   readonly #control: Control
   readonly #lock: JobLock
+  readonly #installer: Installer
   readonly #flusher: Flusher
   readonly #compactor: Compactor
   readonly #reclaimer: Reclaimer
   readonly #sliceMs: number
   #retryMs = FIRST_RETRY_MS
 
-  constructor(control: Control, lock: JobLock, { flusher, compactor, reclaimer }: Crew, sliceMs: number) {
+  constructor(control: Control, lock: JobLock, { installer, flusher, compactor, reclaimer }: Crew, sliceMs: number) {
     this.#control = control
     this.#lock = lock
+    this.#installer = installer
     this.#flusher = flusher
     this.#compactor = compactor
     this.#reclaimer = reclaimer
@@ -157,8 +160,12 @@ export class Maintainer {
   }
 
   #reclaim(): boolean {
-    if (!this.#lock.isOwner) return this.#reclaimer.reclaimArena()
+    const { manifest } = this.#installer.version
+    if (!this.#lock.isOwner) return this.#reclaimer.reclaimArena(manifest)
     const jobs = [this.#flusher.unfinished, this.#compactor.unfinished]
-    return this.#reclaimer.reclaimAll(jobs.flatMap((job) => job?.build.fileNumbers ?? []))
+    return this.#reclaimer.reclaimAll(
+      manifest,
+      jobs.flatMap((job) => job?.build.fileNumbers ?? []),
+    )
   }
 }

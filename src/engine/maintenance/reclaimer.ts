@@ -1,26 +1,27 @@
 // Frees what edits leave behind, the flushed arena and the obsolete files, once no thread has an older view pinned.
 // Needs the maintenance lock.
+import type { OwnedDirectory } from '../../base/files/owned-directory.js'
 import type { Arenas } from '../shared/arenas.js'
 import { type Control, Word } from '../shared/control.js'
-import type { PublishedVersion } from '../shared/published-version.js'
 import type { ThreadTable } from '../shared/thread-table.js'
 import { sweep } from '../versions/edit.js'
+import type { Manifest } from '../versions/manifest.js'
 
 export class Reclaimer {
   readonly #control: Control
   readonly #threads: ThreadTable
   readonly #arenas: Arenas
-  readonly #published: PublishedVersion
+  readonly #directory: OwnedDirectory
 
-  constructor(control: Control, threads: ThreadTable, arenas: Arenas, published: PublishedVersion) {
+  constructor(control: Control, threads: ThreadTable, arenas: Arenas, directory: OwnedDirectory) {
     this.#control = control
     this.#threads = threads
     this.#arenas = arenas
-    this.#published = published
+    this.#directory = directory
   }
 
   /** False while something may still be read that the published manifest has left behind. */
-  reclaimArena(): boolean {
+  reclaimArena(manifest: Manifest): boolean {
     const generation = this.#control.load(Word.CleanUpAfter)
     if (generation === 0) return true
     if (this.#control.load(Word.ManifestInDoubt) !== 0) return false
@@ -28,15 +29,15 @@ export class Reclaimer {
       // A read that lasts this long may last much longer, and there is other work to do.
       if (this.#threads.departures.wait(attempt)) return false
     }
-    this.#arenas.recycleIfFlushed(this.#published.current().manifest)
+    this.#arenas.recycleIfFlushed(manifest)
     return true
   }
 
   /** As `reclaimArena`, and then deletes files. Only the job owner knows which tables are unfinished. */
-  reclaimAll(unfinishedTables: readonly number[]): boolean {
+  reclaimAll(manifest: Manifest, unfinishedTables: readonly number[]): boolean {
     if (this.#control.load(Word.CleanUpAfter) === 0) return true
-    if (!this.reclaimArena() || this.#threads.filesAreHeld) return false
-    sweep(this.#published.directory, this.#published.current().manifest, unfinishedTables)
+    if (!this.reclaimArena(manifest) || this.#threads.filesAreHeld) return false
+    sweep(this.#directory, manifest, unfinishedTables)
     this.#control.store(Word.CleanUpAfter, 0)
     return true
   }

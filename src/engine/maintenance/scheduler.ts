@@ -12,17 +12,17 @@ import type { CompactionRequest } from './planner.js'
 
 /** While there is work, how often to check that the worker is still there. */
 const WATCH_MS = 250
-/** How long after a delete or clear to ask whether flushing it would free space. */
-const REMOVALS_MS = 1000
+/** How long after a write to look over the store: whether its directory is still ours, and its deletes worth a flush. */
+const REVIEW_MS = 1000
 
 export class Scheduler {
   readonly #control: Control
   readonly #maintainer: Maintainer
   readonly #hiring: Hiring
   readonly #tick = new BackgroundTimer(() => this.#onTick())
-  readonly #removals = new BackgroundTimer(() => this.#checkRemovals())
+  readonly #reviewTimer = new BackgroundTimer(() => this.#onReview())
   /** Undefined while nothing is done in the background. */
-  #isWorthFlushing: (() => boolean) | undefined
+  #review: (() => boolean) | undefined
 
   constructor(control: Control, maintainer: Maintainer, hiring: Hiring) {
     this.#control = control
@@ -30,13 +30,13 @@ export class Scheduler {
     this.#hiring = hiring
   }
 
-  /** Until this, maintenance runs only for a caller who waits. `isWorthFlushing` judges the active memtable. */
-  start(isWorthFlushing: () => boolean): void {
-    this.#isWorthFlushing = isWorthFlushing
+  /** Until this, maintenance runs only for a caller who waits. `review` says whether it found work. */
+  start(review: () => boolean): void {
+    this.#review = review
   }
 
   get #runsInBackground(): boolean {
-    return this.#isWorthFlushing !== undefined
+    return this.#review !== undefined
   }
 
   get hasHired(): boolean {
@@ -113,17 +113,17 @@ export class Scheduler {
     }
   }
 
-  noteRemovals(): void {
-    if (this.#runsInBackground && !this.#removals.isSet) this.#removals.set(REMOVALS_MS)
+  noteWrite(): void {
+    if (!this.#reviewTimer.isSet && this.#runsInBackground) this.#reviewTimer.set(REVIEW_MS)
   }
 
   /** Ends background work on this thread's account. `assist` still works. */
   async stop(): Promise<void> {
-    this.#isWorthFlushing = undefined
+    this.#review = undefined
     this.#tick.cancel()
     // Those who stay will look at this thread's deletes.
-    if (this.#removals.isSet) this.#control.signal()
-    this.#removals.cancel()
+    if (this.#reviewTimer.isSet) this.#control.signal()
+    this.#reviewTimer.cancel()
     await this.#hiring.dismiss()
     this.#maintainer.resign()
   }
@@ -139,9 +139,9 @@ export class Scheduler {
     }
   }
 
-  #checkRemovals(): void {
+  #onReview(): void {
     try {
-      if (this.#isWorthFlushing?.()) this.request()
+      if (this.#review?.()) this.request()
     } catch {
       // Whatever is wrong, the next read or write reports it to someone who can act on it.
     }

@@ -1,20 +1,21 @@
 import { SkipstoneError } from '../../base/errors.js'
 import type { Directory } from '../../base/files/directory.js'
 import type { Presence, Rival } from '../../base/files/file-system.js'
+import { OwnedDirectory } from '../../base/files/owned-directory.js'
 import { pause } from '../../base/threads/event-loop.js'
 
 /** How long a rival that came later is given to withdraw. If it does not, it holds the lock. */
 const WITHDRAWAL_MS = 2000
 /** How long a thread of this process is given to answer, to finish recovering, or to finish closing. */
 const ANSWER_MS = 30_000
-/** A thread that dies just after its beacon was probed has no life sign, and so looks like another process. */
-const DYING_MS = 250
 const LONGEST_PAUSE_MS = 500
 const PAUSE_PER_PLACE_MS = 200
 const LAST_PLACE = 40
 
+const NO_STALE_LOCKS = 'Deleting files does not help: the lock ends by itself when its holder closes or dies'
+
 export function locked(path: string, reason: string): SkipstoneError {
-  return new SkipstoneError('LEVEL_LOCKED', `${path} is locked: ${reason}`)
+  return new SkipstoneError('LEVEL_LOCKED', `${path} is locked: ${reason}. ${NO_STALE_LOCKS}`)
 }
 
 /** The refusal when a thread of this process has the lock. */
@@ -22,7 +23,7 @@ export class LockedHere extends SkipstoneError {
   constructor(path: string) {
     super(
       'LEVEL_LOCKED',
-      `${path} is locked: it is open in this process, on a thread that is blocked or does not share it`,
+      `${path} is locked: it is open in this process, on a thread that is blocked or does not share it. ${NO_STALE_LOCKS}`,
     )
   }
 }
@@ -37,9 +38,7 @@ export interface Sharing<Joined> {
 
 function patienceMs(rivals: Rival[], mayShare: boolean): number {
   if (rivals.some((rival) => rival.inThisProcess) && mayShare) return ANSWER_MS
-  const earlier = rivals.filter((rival) => rival.cameFirst)
-  if (earlier.length === 0) return WITHDRAWAL_MS
-  return earlier.every((rival) => rival.processId === process.pid) ? DYING_MS : 0
+  return rivals.some((rival) => rival.cameFirst) ? 0 : WITHDRAWAL_MS
 }
 
 /**
@@ -53,9 +52,10 @@ function backOffMs(rivals: Rival[], round: number): number {
 }
 
 function refusal(path: string, rivals: Rival[]): SkipstoneError {
-  return rivals.some((rival) => rival.inThisProcess)
-    ? new LockedHere(path)
-    : locked(path, `process ${rivals[0].processId} has it open. Close it there, or open it with readOnly: true`)
+  if (rivals.some((rival) => rival.inThisProcess)) return new LockedHere(path)
+  const [{ processId }] = rivals
+  const holder = processId === 0 ? 'another process' : `process ${processId}`
+  return locked(path, `${holder} has it open. Close it there, or open it with readOnly: true`)
 }
 
 /** Takes the directory's lock, or with `sharing`, a share in it. `joined` is undefined for the first holder. */
@@ -68,11 +68,11 @@ export async function lockDirectory<Joined>(
   let presence: Presence | undefined
   try {
     for (let round = 0; ; round++) {
-      presence ??= await directory.announce(sharing !== undefined)
+      presence ??= await directory.announce()
       const rivals = await presence.rivals()
       const joined = rivals.some((rival) => rival.inThisProcess) ? sharing?.tryJoin(presence) : undefined
       if (joined !== undefined || rivals.length === 0) {
-        await presence.tidy().catch(() => {})
+        await presence.settle().catch(() => {})
         return { presence, joined }
       }
       const allowedMs = patienceMs(rivals, sharing !== undefined)
@@ -95,11 +95,11 @@ export async function lockDirectory<Joined>(
 /** Runs `work` with the directory locked against every other thread and process. */
 export async function withDirectoryLocked<Result>(
   directory: Directory,
-  work: () => Result | Promise<Result>,
+  work: (owned: OwnedDirectory) => Result | Promise<Result>,
 ): Promise<Result> {
   const { presence } = await lockDirectory(directory)
   try {
-    return await work()
+    return await work(OwnedDirectory.claim(directory, presence))
   } finally {
     await presence.withdraw()
   }

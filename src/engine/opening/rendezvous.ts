@@ -7,6 +7,8 @@
 // The channel also tells idle threads when tables were deleted. Nothing on the data path uses it.
 import { clearTimeout, setTimeout } from 'node:timers'
 import type { BroadcastChannel, MessagePort } from 'node:worker_threads'
+import { lossIn } from '../../base/files/file-ledger.js'
+import { directoryChanged } from '../../base/files/ownership.js'
 import { BackgroundTimer } from '../../base/threads/event-loop.js'
 import { allocateShared } from '../../base/threads/shared-memory.js'
 import { workerThreads } from '../../base/threads/workers.js'
@@ -16,6 +18,8 @@ import type { StoreMemory } from '../shared/store-memory.js'
 /** Changes with the layout of shared memory, so that two releases in one process never share a store. */
 const PROTOCOL = 'skipstone/3'
 const WORK_BETWEEN_DRAINS = 4096
+/** After an answer from a store that has lost the directory, how long another store's threads are given to answer. */
+const BETTER_OFFER_MS = 250
 
 type Message =
   /** Whoever sets `claim` answers. If all did, each would hear every other's answer. */
@@ -24,6 +28,8 @@ type Message =
 function inheritance(): Map<string, StoreMemory> {
   return (workerThreads?.getEnvironmentData(PROTOCOL) as Map<string, StoreMemory> | undefined) ?? new Map()
 }
+
+const isLost = (memory: StoreMemory): boolean => lossIn(memory.ledger) !== 0
 
 function isOver(memory: StoreMemory): boolean {
   return new Control(memory.control).load(Word.Closed) !== 0
@@ -39,6 +45,7 @@ export class Rendezvous {
   readonly #channel: BroadcastChannel | undefined
   readonly #inherited: StoreMemory | undefined
   #offered: StoreMemory | undefined
+  #lostOffer: { readonly memory: StoreMemory; readonly atMs: number } | undefined
   #onOffer: (() => void) | undefined
   #hosted: StoreMemory | undefined
   #workUntilDrain = WORK_BETWEEN_DRAINS
@@ -72,11 +79,15 @@ export class Rendezvous {
     })
   }
 
+  /** Throws once it is clear that the lock is held by handles that have lost the directory. */
   takeOffer(): StoreMemory | undefined {
     this.#drain()
     const memory = this.#offered
     this.#offered = undefined
-    return memory === undefined || isOver(memory) ? undefined : memory
+    if (memory !== undefined && !isOver(memory) && !this.#setAsideIfLost(memory)) return memory
+    const lost = this.#lostOffer
+    if (lost === undefined || isOver(lost.memory) || performance.now() < lost.atMs + BETTER_OFFER_MS) return undefined
+    throw directoryChanged(this.#path, lossIn(lost.memory.ledger))
   }
 
   /** From now on, answers those who ask, and calls `onChange` when another thread has changed the tables. */
@@ -103,16 +114,23 @@ export class Rendezvous {
   }
 
   close(): void {
+    const hosted = this.#hosted
     this.#hosted = undefined
     this.#onChange = undefined
     this.#changeLater.cancel()
     this.#channel?.close()
-    if (!this.isConnected) return
+    // A newer store at the path may have taken this one's place.
+    if (!this.isConnected || hosted === undefined || inheritance().get(this.#path) !== hosted) return
     // The next open on this thread may find the parent just as blocked.
     const inherited = this.#inherited
     if (inherited === undefined || isOver(inherited)) {
       inheritance().delete(this.#path)
     } else inheritance().set(this.#path, inherited)
+  }
+
+  #setAsideIfLost(memory: StoreMemory): boolean {
+    if (isLost(memory)) this.#lostOffer ??= { memory, atMs: performance.now() }
+    return isLost(memory)
   }
 
   #drain(): void {
@@ -134,8 +152,9 @@ export class Rendezvous {
     const memory = this.#hosted
     if (message.type === 'changed') this.#onChange?.()
     else if (message.type === 'ask') {
-      if (memory !== undefined && Atomics.exchange(message.claim, 0, 1) === 0) this.#send({ type: 'offer', memory })
-    } else if (memory === undefined) {
+      const answers = memory !== undefined && (isLost(memory) || Atomics.exchange(message.claim, 0, 1) === 0)
+      if (answers) this.#send({ type: 'offer', memory })
+    } else if (memory === undefined && !this.#setAsideIfLost(message.memory)) {
       this.#offered = message.memory
       this.#onOffer?.()
     }

@@ -7,7 +7,7 @@ import {
   FILE_HEADER_BYTES,
   type FileId,
   fileName,
-  startFile,
+  isHeaderOf,
   startsWithMagic,
 } from '../../base/files/file-format.js'
 import type { FileSystem } from '../../base/files/file-system.js'
@@ -36,16 +36,16 @@ export class Headers {
     return this.#headers.size > 0 && ![...this.#headers.values()].some(startsWithMagic)
   }
 
-  isIntact({ type, number }: FileId): boolean {
-    return this.#headers.get(fileName(type, number))?.equals(startFile(type, number).subarray()) ?? false
+  isIntact(id: FileId): boolean {
+    const header = this.#headers.get(fileName(id.type, id.number))
+    return header !== undefined && isHeaderOf(header, id)
   }
 
   /** The name under which the file's content stands now: its own, unless names have been mixed up. */
   locate(id: FileId): string | undefined {
     const ownName = fileName(id.type, id.number)
     if (this.isIntact(id)) return ownName
-    const expected = startFile(id.type, id.number).subarray()
-    for (const [name, header] of this.#headers) if (header.equals(expected)) return name
+    for (const [name, header] of this.#headers) if (isHeaderOf(header, id)) return name
     return this.#headers.has(ownName) ? ownName : undefined
   }
 }

@@ -2,9 +2,9 @@
 // What it writes keeps each entry's sequence number: the tables of an unfinished attempt are harmless to the next.
 import { Buffer } from 'node:buffer'
 import { Corruption } from '../../base/errors.js'
-import type { Directory } from '../../base/files/directory.js'
 import { type FileId, fileName } from '../../base/files/file-format.js'
 import type { FileSystem } from '../../base/files/file-system.js'
+import type { OwnedDirectory } from '../../base/files/owned-directory.js'
 import { EVERY_KEY, type KeyRange } from '../../base/keys/key-range.js'
 import { type RangeTombstone, RangeTombstones } from '../../memtable/range-tombstones.js'
 import { keysOf, type TableInfo } from '../../sstable/table-info.js'
@@ -14,6 +14,7 @@ import { type BuildRules, TableBuild } from '../maintenance/table-build.js'
 import { withDirectoryLocked } from '../opening/directory-lock.js'
 import { resolveOptions } from '../options.js'
 import { commitManifest, draftManifest, type NewFiles, sweep } from '../versions/edit.js'
+import { ensureFence } from '../versions/leveldb-traces.js'
 import { BOTTOM_LEVEL, emptyManifest, type Manifest, readRanges } from '../versions/manifest.js'
 import { findStore, Headers } from './headers.js'
 import { Inspection } from './inspection.js'
@@ -32,8 +33,8 @@ export async function repairStore(
   // Before the lock, whose file would be a change to someone else's directory.
   const directory = findStore(fileSystem, path)
   const progress = new Progress(onProgress)
-  const report = await withDirectoryLocked(directory, async () =>
-    new Repair(directory, await Inspection.of(directory, progress), progress).run(),
+  const report = await withDirectoryLocked(directory, async (owned) =>
+    new Repair(owned, await Inspection.of(owned, progress), progress).run(),
   )
   progress.finish()
   return report
@@ -44,7 +45,7 @@ function entryCountOf(manifest: Manifest): number {
 }
 
 class Repair implements NewFiles {
-  readonly directory: Directory
+  readonly directory: OwnedDirectory
   readonly #inspection: Inspection
   readonly #headers: Headers
   readonly #progress: Progress
@@ -52,7 +53,7 @@ class Repair implements NewFiles {
   readonly #suspectRanges: SuspectRange[] = []
   #lastNumber: number
 
-  constructor(directory: Directory, inspection: Inspection, progress: Progress) {
+  constructor(directory: OwnedDirectory, inspection: Inspection, progress: Progress) {
     this.directory = directory
     this.#inspection = inspection
     this.#headers = new Headers(directory, inspection.inventory)
@@ -67,6 +68,8 @@ class Repair implements NewFiles {
   async run(): Promise<RepairReport> {
     const { inventory, problems, manifest: found } = this.#inspection
     if (found !== undefined && problems.size === 0) {
+      // A sound store of format 1 is left for a writer to upgrade.
+      if (found.storeId !== undefined) ensureFence(this.directory)
       return { repaired: false, problems: [], keptEntries: entryCountOf(found), suspectRanges: [], movedFiles: [] }
     }
     const isTrusted = found !== undefined && !this.#isDamaged({ type: 'manifest', number: found.number })
@@ -74,6 +77,7 @@ class Repair implements NewFiles {
     const findings = { problems: [...problems.values()], suspectRanges: this.#suspectRanges }
     const damaged = [...problems.keys()].filter((name) => inventory.names.has(name))
     const movedFiles = await setAside(this.directory, damaged, findings)
+    ensureFence(this.directory)
     commitManifest(this.directory, manifest)
     sweep(this.directory, manifest)
     this.directory.sync()

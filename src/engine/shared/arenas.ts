@@ -12,13 +12,18 @@ import { fixedBytes, Memtable, reservedBytes, resetMemtable } from '../../memtab
 import type { Structure } from '../../structures/ordered-index.js'
 import { STRUCTURES } from '../../structures/structures.js'
 import type { Batch } from '../../wal/batch.js'
+import type { Settings } from '../options.js'
 import type { Manifest } from '../versions/manifest.js'
-import { type Control, lowBits, Word, WriteBlock } from './control.js'
-import { activeIndex, type StoreMemory } from './store-memory.js'
+import { type Control, lowBits, NO_LOG, Word, WriteBlock } from './control.js'
 import type { ThreadTable } from './thread-table.js'
 
 /** Each thread cuts a memtable's clears into fragments, at a cost that grows with the square of their number. */
 const MOST_CLEARS = 512
+
+/** The arena that takes writes in a phase. */
+function activeIndex(phase: number): number {
+  return ((phase + 1) >> 1) & 1
+}
 
 export class Arenas {
   readonly structure: Structure
@@ -28,11 +33,11 @@ export class Arenas {
   readonly #roomBytes: number
   readonly #memtables: (Memtable | undefined)[] = [undefined, undefined]
 
-  constructor(memory: StoreMemory, control: Control, threads: ThreadTable) {
-    this.structure = STRUCTURES[memory.settings.memtable]
-    this.all = memory.arenas.map((buffer) => new Arena(buffer, threads))
+  constructor(buffers: readonly ArrayBufferLike[], settings: Settings, control: Control, threads: ThreadTable) {
+    this.structure = STRUCTURES[settings.memtable]
+    this.all = buffers.map((buffer) => new Arena(buffer, threads))
     this.#control = control
-    this.#budgetBytes = memory.settings.writeBufferSize
+    this.#budgetBytes = settings.writeBufferSize
     this.#roomBytes = this.all[0].region.bytes.length - fixedBytes(this.structure, this.#budgetBytes)
   }
 
@@ -49,14 +54,14 @@ export class Arenas {
   /** The full arena, until its writes are in the manifest's tables. */
   unflushed(manifest: Manifest): Arena | undefined {
     const { full } = this
-    return full?.logNumber === manifest.logs[0] ? full : undefined
+    return full?.logNumber === (manifest.logs[0] ?? NO_LOG) ? full : undefined
   }
 
   /** The memtables whose writes are not in the manifest's tables, newest first. */
   liveMemtables(manifest: Manifest): Memtable[] {
     const index = activeIndex(this.#control.load(Word.Phase))
     const other = this.all[1 - index]
-    const live = other.logNumber === manifest.logs[0] ? [this.all[index], other] : [this.all[index]]
+    const live = other.logNumber === (manifest.logs[0] ?? NO_LOG) ? [this.all[index], other] : [this.all[index]]
     return live.map((arena) => this.memtableIn(arena))
   }
 
@@ -137,6 +142,7 @@ export class Arenas {
     if (full === undefined || this.unflushed(manifest) !== undefined) return
     this.empty(full)
     full.startLog(manifest.logs[1])
+    if (this.active.logNumber === NO_LOG) this.active.startLog(manifest.logs[0])
     if (TESTING) racePoint('arenas:mid-recycle')
     Atomics.add(this.#control.words, Word.Phase, 1)
     this.#control.progress.announce()

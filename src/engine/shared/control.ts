@@ -9,12 +9,17 @@ import { Region } from '../../base/threads/shared-memory.js'
 import { MAX_THREADS } from '../../structures/ordered-index.js'
 import { Progress } from './progress.js'
 
+/** In place of a log's number, for an arena of a store that was opened on a full disk. */
+export const NO_LOG = 0
+
 /** Read and written atomically. Groups that different threads keep busy have cache lines of their own. */
 export enum Word {
   /** Two words: see SharedLock. */
   CommitLock = 0,
   /** The low bits of the last sequence number given out. */
   Last = 2,
+  /** Four words: for each arena, the offset of its log's last record, or 0, and that record's checksum. */
+  LastRecords = 4,
 
   /** The low bits of the sequence number that reads start from. */
   Visible = 16,

@@ -1,15 +1,19 @@
 import { Buffer } from 'node:buffer'
 import { corruption, messageOf, SkipstoneError } from '../../base/errors.js'
-import type { Directory } from '../../base/files/directory.js'
-import { FILE_HEADER_BYTES } from '../../base/files/file-format.js'
+import { type File, systemCodeOf } from '../../base/files/directory.js'
+import { FILE_HEADER_BYTES, fileName } from '../../base/files/file-format.js'
+import type { FileStatus } from '../../base/files/file-system.js'
+import type { OwnedDirectory } from '../../base/files/owned-directory.js'
+import { Loss } from '../../base/files/ownership.js'
 import { KIB } from '../../base/limits.js'
 import { type Arena, Header } from '../../memtable/arena.js'
 import { Batch, OPERATION_HEADER_BYTES } from '../../wal/batch.js'
 import { Log } from '../../wal/log-reader.js'
 import { LogWriter } from '../../wal/log-writer.js'
 import type { LogRecord } from '../../wal/record.js'
+import type { Manifest } from '../versions/manifest.js'
 import type { Arenas } from './arenas.js'
-import { type Control, Text, Total, WriteBlock } from './control.js'
+import { type Control, NO_LOG, Text, Total, Word, WriteBlock } from './control.js'
 
 const ZEROED_BYTES = 64 * KIB
 /** A thread that has synced this often will do so again, and it pays to prepare the log for that. */
@@ -17,14 +21,16 @@ const SYNCS_BEFORE_ZEROING = TESTING ? 3 : 16
 
 /** One thread's handles on the arenas' logs. What changes a log needs the commit lock. */
 export class Logs {
-  readonly #directory: Directory
+  readonly #directory: OwnedDirectory
   readonly #control: Control
   readonly #arenas: Arenas
   readonly #marker = new Batch()
   #writers: LogWriter[] = []
   #syncCount = 0
+  /** The last writer whose file was found to be our log. */
+  #confirmed: LogWriter | undefined
 
-  constructor(directory: Directory, control: Control, arenas: Arenas) {
+  constructor(directory: OwnedDirectory, control: Control, arenas: Arenas) {
     this.#directory = directory
     this.#control = control
     this.#arenas = arenas
@@ -47,8 +53,8 @@ export class Logs {
 
   /** If this throws, the batch is not in the log, and the next one can take its place. */
   append(arena: Arena, batch: Batch): void {
-    const { totals } = this.#control
-    const writer = this.writerFor(arena)
+    const { totals, words } = this.#control
+    const writer = this.#confirmedWriterFor(arena)
     const offsetBytes = arena.words[Header.LogLength]
     try {
       writer.write(batch, offsetBytes, arena.nextSequence, totals[Total.SyncedSequence])
@@ -56,6 +62,9 @@ export class Logs {
       this.dropUncommittedTail(arena)
       throw error
     }
+    const lastRecord = this.#lastRecordOf(arena)
+    words[lastRecord] = offsetBytes
+    words[lastRecord + 1] = batch.buffer.view.getInt32(0, true)
     arena.words[Header.LogLength] = offsetBytes + batch.buffer.length
     totals[Total.LogBytes] += batch.buffer.length
     totals[Total.UserBytes] += batch.sizeBytes - batch.count * OPERATION_HEADER_BYTES
@@ -84,6 +93,7 @@ export class Logs {
 
   /** The batches that the arena should hold, read back from its log. */
   committedRecords(arena: Arena): LogRecord[] {
+    if (arena.logNumber === NO_LOG) return []
     const log = Log.read(this.#directory, arena.logNumber)
     const lengthBytes = arena.words[Header.LogLength]
     const records: LogRecord[] = []
@@ -111,8 +121,11 @@ export class Logs {
   /** A record that was written but not committed must not come back after a crash, in place of its successor. */
   dropUncommittedTail(arena: Arena): void {
     if (arena.logFailed) return
+    const lastRecord = this.#lastRecordOf(arena)
+    // A writer may have died between noting its record and committing it.
+    if (this.#control.words[lastRecord] >= arena.words[Header.LogLength]) this.#control.words[lastRecord] = 0
     try {
-      const writer = this.writerFor(arena)
+      const writer = this.#confirmedWriterFor(arena)
       writer.truncate(arena.words[Header.LogLength])
       writer.sync()
     } catch (error) {
@@ -126,6 +139,67 @@ export class Logs {
     this.#control.setWriteBlock(WriteBlock.FailedLog, true)
     Atomics.store(arena.words, Header.LogFailed, 1)
     this.#control.signal()
+  }
+
+  /** Throws unless the directory is ours. It needs no lock. */
+  confirmDirectory(): void {
+    this.#directory.ownership.confirm()
+  }
+
+  /**
+   * Throws unless the file at the log's path ends as we wrote it. That shows, with no inode number, that it is not an
+   * older copy or another store's. Returns how the file stands.
+   */
+  confirm(arena: Arena): FileStatus | undefined {
+    if (arena.logFailed) return undefined
+    const { ownership } = this.#directory
+    try {
+      return this.#directory.withFile(fileName('wal', arena.logNumber), 'read', (file) => {
+        const status = file.status()
+        return this.#endsAsWritten(arena, file, status.sizeBytes) ? status : ownership.lose(Loss.Replaced)
+      })
+    } catch (error) {
+      if (systemCodeOf(error) === 'ENOENT') ownership.lose(Loss.MissingFile)
+      throw error
+    }
+  }
+
+  /** Before a new manifest, which may retire them: after it they are deleted only as they stand now. Needs both locks. */
+  confirmAndSeal(manifest: Manifest): void {
+    for (const arena of this.#arenas.all) {
+      if (!manifest.logs.includes(arena.logNumber)) continue
+      const name = fileName('wal', arena.logNumber)
+      const status = this.confirm(arena) ?? this.#directory.status(name)
+      if (status !== undefined) this.#directory.reseal(name, status)
+    }
+  }
+
+  /** A log is opened by its path, so before the first write to it. */
+  #confirmedWriterFor(arena: Arena): LogWriter {
+    this.#directory.ownership.refuseIfLost()
+    const writer = this.writerFor(arena)
+    if (writer === this.#confirmed) return writer
+    this.confirmDirectory()
+    this.confirm(arena)
+    this.#confirmed = writer
+    return writer
+  }
+
+  #endsAsWritten(arena: Arena, file: File, sizeBytes: number): boolean {
+    const { words } = this.#control
+    const lengthBytes = arena.words[Header.LogLength]
+    if (sizeBytes < lengthBytes) return false
+    // Until a rebuild has cut it off, a dead writer's record may be there.
+    if (lengthBytes === FILE_HEADER_BYTES) return sizeBytes === lengthBytes || words[Word.Rebuilding] !== 0
+    const lastRecord = this.#lastRecordOf(arena)
+    if (words[lastRecord] === 0) return true
+    const checksum = Buffer.alloc(4)
+    file.readUpTo(checksum, checksum.length, words[lastRecord])
+    return checksum.readInt32LE() === words[lastRecord + 1]
+  }
+
+  #lastRecordOf(arena: Arena): number {
+    return Word.LastRecords + (arena === this.#arenas.all[0] ? 0 : 2)
   }
 
   closeBefore(number: number): void {

@@ -1,4 +1,3 @@
-import type { Directory } from '../../base/files/directory.js'
 import type { BlockCache } from '../../sstable/block-cache.js'
 import type { OpenFiles } from '../../sstable/open-files.js'
 import { type Manifest, readManifest } from '../versions/manifest.js'
@@ -21,10 +20,6 @@ export class PublishedVersion {
     this.#logs = logs
   }
 
-  get directory(): Directory {
-    return this.#files.directory
-  }
-
   /**
    * Threads learn of a version by reading its manifest, as recovery does, so the caller must keep that file from
    * being deleted: by a pin, or by the maintenance lock.
@@ -32,7 +27,7 @@ export class PublishedVersion {
   current(): Version {
     const number = this.#control.counter(Counter.ManifestNumber)
     if (this.#version?.manifest.number === number) return this.#version
-    return this.adopt(readManifest(this.directory, number, this.#version?.manifest))
+    return this.adopt(readManifest(this.#files.directory, number, this.#version?.manifest))
   }
 
   /** Closes the files that the manifest no longer names, or their space would never come back. */

@@ -1,10 +1,14 @@
 import { compare } from '../../base/bytes/slice.js'
 import type { Directory } from '../../base/files/directory.js'
-import { fileName, parseFileName } from '../../base/files/file-format.js'
+import { fileName } from '../../base/files/file-format.js'
+import type { OwnedDirectory } from '../../base/files/owned-directory.js'
 import { overlaps } from '../../base/keys/key-range.js'
+import { randomHex } from '../../base/random.js'
 import type { RangeTombstone } from '../../memtable/range-tombstones.js'
 import type { TableInfo } from '../../sstable/table-info.js'
 import { fileNamesOf, type Manifest, writeDraft, writeRanges } from './manifest.js'
+
+const STORE_ID_DIGITS = 32
 
 /** Where new files go, and what they are numbered. */
 export interface NewFiles {
@@ -60,6 +64,7 @@ export function draftManifest(files: NewFiles, base: Manifest, edit: Edit): Mani
 
   const manifest: Manifest = {
     number: files.nextFileNumber(),
+    storeId: base.storeId ?? randomHex(STORE_ID_DIGITS),
     lastSequence: edit.lastSequence ?? base.lastSequence,
     logs: edit.logs ?? base.logs,
     levels,
@@ -79,23 +84,12 @@ export function commitManifest(directory: Directory, { number }: Manifest): void
   directory.syncRename(name)
 }
 
-/**
- * Deletes the store's files that a durable manifest does not name. What will not go at once is left for the next
- * sweep: Windows refuses to delete a file again for as long as any thread still has it open.
- */
-export function sweep(directory: Directory, manifest: Manifest, unfinishedTables: readonly number[] = []): void {
-  const live = new Set([...fileNamesOf(manifest), ...unfinishedTables.map((number) => fileName('table', number))])
-  const ignoringFailure = (action: () => void): void => {
-    try {
-      action()
-    } catch {
-      // Garbage costs only space.
-    }
+/** Deletes the store's files that a durable manifest does not name. What will not go is left for the next sweep. */
+export function sweep(directory: OwnedDirectory, manifest: Manifest, unfinishedTables: readonly number[] = []): void {
+  const unfinished = unfinishedTables.map((number) => fileName('table', number))
+  try {
+    directory.sweep(new Set([...fileNamesOf(manifest), ...unfinished]))
+  } catch {
+    // Garbage costs only space.
   }
-  ignoringFailure(() => {
-    for (const name of directory.list()) {
-      if (parseFileName(name) === undefined || live.has(name)) continue
-      ignoringFailure(() => directory.fileSystem.unlink(directory.pathOf(name)))
-    }
-  })
 }

@@ -1,15 +1,14 @@
 import { corruption, SkipstoneError } from '../../base/errors.js'
 import type { Directory } from '../../base/files/directory.js'
 import { FILE_HEADER_BYTES, type FileId, fileName, parseFileName } from '../../base/files/file-format.js'
-import { isPresenceName } from '../../base/files/presence.js'
-import { originalsOrdinal, readFence } from './leveldb-traces.js'
+import { isLockName } from '../../base/files/lock-name.js'
+import { hasFence, isFenceName, readFence } from './leveldb-traces.js'
 
-/** What operating systems and version control leave in a directory that its owner thinks is empty. */
-const LITTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|lost\+found|\.gitkeep|\.gitignore|\.keep)$/
-const LEVELDB_FILE = /^(CURRENT|MANIFEST-\d+|\d+\.(ldb|sst))$/
-/** Where a repair has put damaged files. It outlives `destroy`. */
-const DAMAGED_FOLDER = /^damaged-\d+$/
+/** What systems, version control, sync tools and scanners leave in a directory that its owner thinks is empty. */
+const LITTER = /^(\..*|~.*|(eh)?thumbs\.db|desktop\.ini|icon\r?|cachedir\.tag|.*\.tmp|.*[:@]syno\w+)$/is
+const LEVELDB_FILE = /^(CURRENT|MANIFEST-\d+|\d+\.(ldb|sst)|0\d{5}\.log)$/
 
+/** Where a repair puts damaged files. It outlives `destroy`. */
 export function damagedFolderName(ordinal: number): string {
   return `damaged-${ordinal}`
 }
@@ -37,26 +36,30 @@ export class Inventory {
 
   /** True until a migration has ended. A store that later loses its manifest still has the fence, but not the draft. */
   get holdsLevelDb(): boolean {
-    if (this.manifestNumber !== 0 || ![...this.names].some((name) => LEVELDB_FILE.test(name))) return false
+    const found = this.manifestNumber === 0 ? [...this.names].filter((name) => LEVELDB_FILE.test(name)) : []
+    if (found.length === 0) return false
     const draftNumber = readFence(this.#directory)
-    return draftNumber === undefined || this.names.has(fileName('draft', draftNumber))
+    if (draftNumber !== undefined) return this.names.has(fileName('draft', draftNumber))
+    return found.length > 1 || !hasFence(this.#directory)
   }
 
-  /** Throws if the directory is someone else's. Once it is a store, other files may stand beside ours. */
-  refuseIfForeign(): void {
-    const { path } = this.#directory
+  /**
+   * Throws if the directory is someone else's: LevelDB's, or unless `besideOtherFiles`, one with files in it and no
+   * store. Once it is a store, anything may stand beside our files.
+   */
+  refuseIfForeign(besideOtherFiles = false): void {
+    const directory = this.#directory
+    const { path } = directory
     if (this.holdsLevelDb) {
       const message = `${path} holds a LevelDB database. Open it with the option migrate: true to convert it`
       throw new SkipstoneError('SKIPSTONE_NOT_A_STORE', message)
     }
-    const foreign = [...this.names].find(
-      (name) =>
-        !LITTER.test(name) && !DAMAGED_FOLDER.test(name) && originalsOrdinal(name) === 0 && !isPresenceName(name),
-    )
-    if (this.highestNumber === 0 && foreign !== undefined) {
-      const message = `${path} is not a Skipstone store: it holds ${JSON.stringify(foreign)}. Use an empty or new directory`
-      throw new SkipstoneError('SKIPSTONE_NOT_A_STORE', message)
-    }
+    if (besideOtherFiles || this.highestNumber !== 0) return
+    const isExpected = (name: string): boolean => LITTER.test(name) || isLockName(name) || isFenceName(name)
+    const foreign = [...this.names].find((name) => !isExpected(name) && directory.status(name)?.isDirectory === false)
+    if (foreign === undefined || hasFence(directory)) return
+    const message = `${path} is not a Skipstone store: it holds ${JSON.stringify(foreign)}. Use an empty or new directory`
+    throw new SkipstoneError('SKIPSTONE_NOT_A_STORE', message)
   }
 
   /** With no manifest, empty logs and a draft are a creation that was cut short. Anything more is a loss. */

@@ -1,7 +1,8 @@
 // The manifest names every file that makes up the store. Each change writes a whole new one, and the one with
 // the highest number counts, so there is no log of edits whose tail could be in doubt.
 //
-//   | last sequence: u64 | ranges file: u64 | logs: list of u64 | for each of 7 levels: list of tables |
+//   | store id: sized, from format 2 | last sequence: u64 | ranges file: u64 | logs: list of u64
+//   | for each of 7 levels: list of tables |
 //   table: | number | size | index offset | oldest sequence | newest sequence | entries | deletions
 //          | older versions | horizon |, each a u64, then | smallest: sized | largest: sized |
 //
@@ -10,6 +11,7 @@
 //   | list of: sequence: u64, lower: sized, upper: sized and empty for none |
 //
 // A list is a u32 count and its items. Sized bytes follow their length as a u32.
+import { Buffer } from 'node:buffer'
 import { ByteBuffer } from '../../base/bytes/byte-buffer.js'
 import type { ByteReader } from '../../base/bytes/byte-reader.js'
 import { compare, Slice } from '../../base/bytes/slice.js'
@@ -26,6 +28,8 @@ export const SEQUENCE_LIMIT = 2 ** 52
 
 export interface Manifest {
   readonly number: number
+  /** Random hex digits, which tell this store from any other. Undefined in format 1, and before the first draft. */
+  readonly storeId: string | undefined
   /** Every write up to this one is in the tables, and every later one is in the logs. */
   readonly lastSequence: number
   /** Oldest first: one for each of the two memtables, and none after a clean close. */
@@ -39,7 +43,7 @@ export interface Manifest {
 
 export function emptyManifest(lastSequence: number): Manifest {
   const levels = Array.from({ length: LEVEL_COUNT }, () => [])
-  return { number: 0, lastSequence, logs: [], levels, rangesNumber: 0, tombstones: [] }
+  return { number: 0, storeId: undefined, lastSequence, logs: [], levels, rangesNumber: 0, tombstones: [] }
 }
 
 export function fileNamesOf(manifest: Manifest): string[] {
@@ -65,6 +69,7 @@ const TABLE_NUMBERS = [
 
 export function writeDraft(directory: Directory, manifest: Manifest): void {
   const output = new ByteBuffer()
+  output.appendSized(Slice.of(Buffer.from(manifest.storeId ?? '', 'hex')))
   output.appendUint53(manifest.lastSequence)
   output.appendUint53(manifest.rangesNumber)
   output.appendUint32(manifest.logs.length)
@@ -98,7 +103,8 @@ export function readManifestAlone(
   number: number,
   type: 'manifest' | 'draft' = 'manifest',
 ): Omit<Manifest, 'tombstones'> {
-  const reader = readFramedFile(directory, { type, number })
+  const { reader, version } = readFramedFile(directory, { type, number })
+  const storeId = version === 1 ? undefined : reader.sized().subarray().toString('hex')
   const lastSequence = reader.uint53()
   const rangesNumber = reader.uint53()
   const logs = reader.list(() => reader.uint53())
@@ -116,7 +122,7 @@ export function readManifestAlone(
     const inOrder = level.every((table, at) => at === 0 || compare(level[at - 1].largest, table.smallest) < 0)
     reader.require(inOrder, 'the tables of a level overlap')
   }
-  return { number, lastSequence, logs, levels, rangesNumber }
+  return { number, storeId, lastSequence, logs, levels, rangesNumber }
 }
 
 export function readTombstones(directory: Directory, manifest: Omit<Manifest, 'tombstones'>): RangeTombstone[] {
@@ -161,7 +167,7 @@ export function writeRanges(directory: Directory, number: number, tombstones: re
 
 export function readRanges(directory: Directory, number: number, lastSequence = SEQUENCE_LIMIT - 1): RangeTombstone[] {
   if (number === 0) return []
-  const reader = readFramedFile(directory, { type: 'ranges', number })
+  const { reader } = readFramedFile(directory, { type: 'ranges', number })
   const tombstones = reader.list(() => {
     const [sequence, lower, upper] = [reader.uint53(), reader.sized(), reader.sized()]
     return { lower, upper: upper.length === 0 ? undefined : upper, sequence }

@@ -10,6 +10,8 @@ const MOST_CREDIT_MS = 16
 
 /** Holds writes back to the pace of maintenance. An attempt never waits: its caller does, blocking or not. */
 export class BackPressure {
+  /** How many of this thread's batches have been committed. */
+  commitCount = 0
   readonly #control: Control
   readonly #pipeline: CommitPipeline
   readonly #scheduler: Scheduler
@@ -69,7 +71,8 @@ export class BackPressure {
     if (outcome === Outcome.TooLarge) return this.#ingest(batch, condition)
     if (outcome === Outcome.Rotated) this.#scheduler.request()
     else if (outcome !== Outcome.Committed) return outcome
-    if (batch.removalCount > 0) this.#scheduler.noteRemovals()
+    this.commitCount++
+    this.#scheduler.noteWrite()
     const delay = this.#control.words[Word.WriteDelay]
     if (delay !== 0) this.#owe(((batch.sizeBytes / KIB) * delay) / 1e6)
     return outcome
@@ -82,6 +85,7 @@ export class BackPressure {
       outcome = this.#pipeline.objectionTo(batch, condition) ?? Outcome.Committed
       return outcome === Outcome.Committed
     })
+    if (outcome === Outcome.Committed) this.commitCount++
     return outcome
   }
 

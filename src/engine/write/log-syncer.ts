@@ -44,6 +44,7 @@ export class LogSyncer {
   }
 
   syncNow(sequence: number): void {
+    this.#logs.confirmDirectory()
     const plan = this.#plan(sequence)
     for (const { arena, writer } of plan.logs) {
       try {
@@ -53,6 +54,12 @@ export class LogSyncer {
       }
     }
     this.#complete(plan)
+  }
+
+  /** Throws unless every write so far is in the store that is now at the path. */
+  confirm(): void {
+    this.#logs.confirmDirectory()
+    this.#order.withLock(() => this.#confirmLogs())
   }
 
   async idle(): Promise<void> {
@@ -74,8 +81,9 @@ export class LogSyncer {
     const syncs = plan.logs.map(({ arena, writer }) =>
       writer.syncInBackground().catch((error: unknown) => this.#fail(arena, writer, error)),
     )
-    if (syncs.length > 1) await Promise.allSettled(syncs)
-    for (const sync of syncs) await sync
+    // The directory is checked while the disk works.
+    const work = [Promise.resolve().then(() => this.#logs.confirmDirectory()), ...syncs]
+    for (const outcome of await Promise.allSettled(work)) if (outcome.status === 'rejected') throw outcome.reason
     this.#complete(plan)
   }
 
@@ -107,8 +115,19 @@ export class LogSyncer {
     if (plan.logs.length === 0) return
     this.#order.withLock(() => {
       this.#refuseFailedLogs(plan)
+      this.#confirmLogs()
       this.#logs.noteSynced(plan.sequence)
     })
+  }
+
+  /** Needs the commit lock. The pin keeps the logs from being retired meanwhile. */
+  #confirmLogs(): void {
+    const view = this.#views.pin()
+    try {
+      for (const { arena } of view.memtables) this.#logs.confirm(arena)
+    } finally {
+      this.#views.unpin()
+    }
   }
 
   #fail(arena: Arena, writer: LogWriter, error: unknown): never {

@@ -54,6 +54,10 @@ export class WriteQueue {
     return this.#first === undefined
   }
 
+  get commitCount(): number {
+    return this.#backPressure.commitCount
+  }
+
   /** An empty batch. Passing it to `write` or `writeSync` gives it back. */
   newBatch(): Batch {
     return this.#spareBatches.pop() ?? new Batch()

@@ -176,6 +176,7 @@ test('leaves out a record that is half written, and never goes back', async () =
   writeFileSync(log, whole.subarray(0, -3))
   await reader.refresh()
   expect([...reader.keys()]).toEqual(['a', 'b'])
+  await expect(writer.close()).rejects.toMatchObject({ code: 'SKIPSTONE_DIRECTORY_CHANGED' })
 })
 
 test('a refresh indexes little more than what is new, and drops a record that the writer took back', async () => {
@@ -198,6 +199,7 @@ test('a refresh indexes little more than what is new, and drops a record that th
   for (const name of named(other, '.wal')) copyFileSync(join(other, name), join(directory, name))
   await reader.refresh()
   expect([...reader.entries()]).toEqual([...twin.entries()])
+  await expect(writer.close()).rejects.toMatchObject({ code: 'SKIPSTONE_DIRECTORY_CHANGED' })
 })
 
 test('reports a file that is really missing, and a store that was replaced', async () => {

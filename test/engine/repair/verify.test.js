@@ -130,7 +130,7 @@ test('verify lists every damaged file', async () => {
 
 test('verify rejects when a file cannot be read, and does not call that damage', async () => {
   const disk = diskWith(CLOSED.files)
-  disk.inject(({ type, path }) => type === 'size' && path.endsWith('.table') && 'EIO')
+  disk.inject(({ type, path }) => type === 'status' && path.endsWith('.table') && 'EIO')
   await expect(verifyStore(disk, '/store')).rejects.toMatchObject({ code: 'LEVEL_IO_ERROR' })
   expect(disk.openPaths).toEqual([])
 })
@@ -207,7 +207,7 @@ describe.each([verify, repair])('%o', (run) => {
   test('refuses an unknown format version in any file, untouched', async () => {
     const path = temporaryDirectory()
     for (const [name, bytes] of CRASHED.files) {
-      await refusal(writeFiles(path, CRASHED.with([[name, ofVersion2(name, bytes)]])), 'LEVEL_NOT_SUPPORTED')
+      await refusal(writeFiles(path, CRASHED.with([[name, ofNewerVersion(name, bytes)]])), 'LEVEL_NOT_SUPPORTED')
     }
   })
 
@@ -240,16 +240,16 @@ describe.each([verify, repair])('%o', (run) => {
   })
 })
 
-const ofVersion2 = (name, bytes) => resealed(name, bytes, (copy) => copy.writeUInt16LE(2, 4))
+const ofNewerVersion = (name, bytes) => resealed(name, bytes, (copy) => copy.writeUInt16LE(3, 4))
 
 test.each([CLOSED, CRASHED])(
   'open refuses a $name store of an unknown format version, untouched',
   async ({ files }) => {
-    const newer = new Map([...files].map(([name, bytes]) => [name, ofVersion2(name, bytes)]))
+    const newer = new Map([...files].map(([name, bytes]) => [name, ofNewerVersion(name, bytes)]))
     const path = writeFiles(temporaryDirectory(), newer)
     await expect(open(path)).rejects.toMatchObject({
       code: 'LEVEL_NOT_SUPPORTED',
-      message: expect.stringContaining('version 2'),
+      message: expect.stringContaining('version 3'),
     })
     expect(readFiles(path)).toEqual(newer)
   },

@@ -14,6 +14,8 @@
 //
 // A failure prints a value of SKIPSTONE_REPLAY that runs only that case.
 import assert from 'node:assert/strict'
+import { Directory } from '../../../build/base/files/directory.js'
+import { hasFence } from '../../../build/engine/versions/leveldb-traces.js'
 import { open } from '../../../build/index.js'
 import { seededRandom } from '../random.js'
 import { SimulatedFileSystem } from '../simulated-file-system.js'
@@ -49,6 +51,7 @@ export async function readStore(disk, options, path) {
   // Arenas this large are mapped, where smaller ones are cleared, which would take half of the time.
   const store = await openStore(disk, { writeBufferSize: 17 * 2 ** 20, ...options }, path)
   try {
+    assert.ok(hasFence(new Directory(disk, path ?? STORE_PATH)), 'The store has no fence')
     return [...store.entries()]
   } finally {
     await store.close()
