@@ -2,7 +2,7 @@
 import { Transcoder } from 'level-transcoder'
 import { SkipstoneError } from '../base/errors.js'
 import type { Encoded, InPlaceFormat } from '../base/keys/entry.js'
-import { isBuffer, isDetachedBinary, typedArrayName } from './binary.js'
+import { isBuffer, isDetachedBinary, ownCopy, typedArrayName } from './binary.js'
 
 /** What we use of a level-transcoder encoding. */
 export interface Encoding {
@@ -34,21 +34,21 @@ export const ACCEPTS = new Map<string, (data: unknown) => boolean>([
 ])
 
 /**
- * The same encoding, but for a detached buffer, which level's own would store as empty or throw at with no code.
- * abstract-level encodes before it calls us, so this is the one place to see it.
+ * abstract-level encodes before it calls us and decodes after, so only an encoding can mend these two things.
+ * Level's own would store a detached buffer as empty, or throw at it with no code. And a sublevel's key is a view of
+ * the stored key, from after the prefix, where bytes that are read must own their buffer.
  */
-function refusingDetached({ name, format, encode, decode }: Encoding): Encoding {
+function guarded({ name, format, encode, decode }: Encoding): Encoding {
   const checked = (data: unknown): unknown => {
     if (isDetachedBinary(data)) throw new SkipstoneError('LEVEL_INVALID_VALUE', 'A detached buffer cannot be encoded')
     return encode(data)
   }
-  return levelEncoding({ name, format, encode: checked, decode })
+  const owned = (bytes: Uint8Array): Uint8Array => (bytes.byteOffset > 0 ? ownCopy(bytes, 0, bytes.length) : bytes)
+  return levelEncoding({ name, format, encode: checked, decode: name === 'buffer' || name === 'view' ? owned : decode })
 }
 
 /** level's encodings of text and bytes, under their own names. */
-export const GUARDED_ENCODINGS: readonly Encoding[] = Array.from(ACCEPTS.keys(), (name) =>
-  refusingDetached(levelEncoding(name)),
-)
+export const GUARDED_ENCODINGS: readonly Encoding[] = Array.from(ACCEPTS.keys(), (name) => guarded(levelEncoding(name)))
 
 const PLAIN_TEXT = [levelEncoding('utf8'), GUARDED_ENCODINGS.find(({ name }) => name === 'utf8')]
 

@@ -34,6 +34,12 @@ test.each(['buffer', 'view', 'msgpack', 'ordered'])('bytes read as %s own their 
   }
 })
 
+test.each(['buffer', 'view'])("so do a sublevel's keys, read as %s", async (keyEncoding) => {
+  const inner = (await openLevel()).sublevel('outer').sublevel('inner', { keyEncoding })
+  await inner.put(Buffer.from('key'), 'value')
+  expectOwned([...(await inner.keys().all()), (await inner.iterator().all())[0][0]])
+})
+
 test('so do bytes within a value, and those from a map', async () => {
   const store = await openNew()
   const floats = new Float32Array([1, 2, 3])

@@ -97,9 +97,9 @@ export class Encoder {
   }
 
   #writeRecord(record: object): void {
-    const { names, misleadsMsgpackr } = this.#shapes.writeHeader(record)
+    const { names, misleadsMsgpackr, mayBeBuiltIn } = this.#shapes.writeHeader(record)
     if (misleadsMsgpackr) this.#suitsMsgpackr = false
-    if (names.length === 0) checkIsTrulyEmpty(record)
+    if (mayBeBuiltIn) checkIsVisible(record)
     let index = 0
     try {
       // V8 loads the fields of a for-in loop by position, whatever the shape.
@@ -190,8 +190,7 @@ export class Encoder {
   }
 }
 
-/** Some built-ins, such as iterators, have Object for their constructor. */
-function checkIsTrulyEmpty(record: object): void {
+function checkIsVisible(record: object): void {
   const { kind, builtInName } = ancestryOf(record)
   if (kind === 'opaque') throw Refusal.ofOpaque(builtInName)
 }

@@ -19,6 +19,8 @@ const { hasOwnProperty: hasOwn } = Object.prototype
 export class Shape {
   readonly names: readonly string[]
   readonly misleadsMsgpackr: boolean
+  /** Some built-ins have Object for their constructor. They show no fields or, like Node's iterators, a `next`. */
+  readonly mayBeBuiltIn: boolean
   /** The array of names as it is written, once it has been. */
   spelling: Spelling | undefined = undefined
   /** The last value that defined it, where its names stand in that value, and the last id that it had there. */
@@ -28,6 +30,7 @@ export class Shape {
 
   constructor(names: readonly string[]) {
     this.names = names
+    this.mayBeBuiltIn = names.length === 0 || names.includes('next')
     this.misleadsMsgpackr = MISLEADING_NAMES.some((name) => names.includes(name))
     if (names.includes('__proto__') || names.join().search(LONE_SURROGATES) >= 0) checkStayApart(names)
   }

@@ -1,5 +1,5 @@
 import { createHash, createSecretKey } from 'node:crypto'
-import { EventEmitter } from 'node:events'
+import { EventEmitter, on } from 'node:events'
 import { open as openFile } from 'node:fs/promises'
 import { BlockList } from 'node:net'
 import { PassThrough, Writable } from 'node:stream'
@@ -192,7 +192,15 @@ test('a built-in whose contents cannot be seen is refused', async () => {
       new Response(),
     ],
     ...[new AbortController(), AbortSignal.abort(), new EventTarget(), new TextEncoder(), new TextDecoder()],
-    ...[new ReadableStream(), new PassThrough(), new Writable(), file, createHash('sha1'), createSecretKey('a')],
+    ...[
+      new ReadableStream(),
+      new PassThrough(),
+      on(new EventEmitter(), 'event'),
+      new Writable(),
+      file,
+      createHash('sha1'),
+      createSecretKey('a'),
+    ],
     ...[
       await crypto.subtle.generateKey({ name: 'AES-GCM', length: 128 }, true, ['encrypt']),
       new URLSearchParams().keys(),
