@@ -36,7 +36,6 @@ export enum Word {
   WriteDelay,
   /** One more than the highest slot ever taken. */
   SlotsInUse,
-  ThreadsJoined,
   /** Set by the last user to leave. Nobody joins after that. */
   Closed,
   /** Threads asleep until a batch is visible, and until others have left the arenas: see Sleepers. */

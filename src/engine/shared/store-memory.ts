@@ -66,7 +66,7 @@ export function createStoreMemory(
   control.store(Word.Generation, firstCounter | 1)
   // A multiple of 4, so that arena 0 is active.
   control.store(Word.Phase, firstCounter & -4)
-  for (const word of [Word.Signal, Word.Settled, Word.ThreadsJoined]) control.store(word, firstCounter)
+  for (const word of [Word.Signal, Word.Settled]) control.store(word, firstCounter)
   control.setCounter(Counter.ManifestNumber, manifest.number)
   control.setCounter(Counter.LastFileNumber, lastFileNumber)
   control.totals[Total.SyncedSequence] = lastSequence

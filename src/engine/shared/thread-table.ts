@@ -1,22 +1,23 @@
 // Each thread has a slot in the control block, where it says what it is using. Only its own thread writes a
-// slot, until that thread dies; then the holder of the commit lock frees it.
+// slot, until that thread dies; then the holder of the commit lock frees it. What a freed slot says no longer
+// counts, and is zeroed for the next owner.
+//
+// Ordering (ordering.ts): a pin is ANNOUNCEd by an atomic store, which the pinning thread must follow with an atomic
+// load of the generation. Unpinning and ending a commit are RELEASEs. Other threads' slots are read atomically.
 
 import { SkipstoneError } from '../../base/errors.js'
 import { MAX_USER_THREADS } from '../../base/limits.js'
-import { isAlive, type LifeSign } from '../../base/threads/life-sign.js'
+import type { LifeSign } from '../../base/threads/life-sign.js'
 import { releasingStore } from '../../base/threads/ordering.js'
 import type { LockOwner } from '../../base/threads/shared-lock.js'
 import { Sleepers } from '../../base/threads/sleepers.js'
+import { NOBODY, SLOT_HEADER_WORDS, slotOfId, ThreadSlots } from '../../base/threads/thread-slots.js'
 import type { ArenaUser } from '../../memtable/arena.js'
 import { MAX_THREADS } from '../../structures/ordered-index.js'
 import { type Control, distance, FIRST_SLOT_WORD, lowBits, SLOT_WORDS, Word } from './control.js'
 
-/** 0 while the slot is free. Otherwise the slot's number, under a count that no other thread has had. */
-const ID = 0
-const ROLE = 1
-const FD = 2
-const TOKEN_LOW = 3
-const TOKEN_HIGH = 4
+// Within a slot, after the words that thread-slots.ts keeps.
+const ROLE = 4
 /** The generation whose arenas and files the thread is reading, or 0. */
 const PIN = 5
 /** 1 + the low bits of the first sequence number of the batch that the thread is committing, or 0. */
@@ -28,9 +29,8 @@ const SNAPSHOT = 8
 /** While this is above 0, no file is deleted. */
 const FILE_HOLDS = 10
 
+/** A thread starts as a guest. */
 export enum Role {
-  /** The life sign is not written yet. */
-  Arriving,
   /** A maintenance worker, or a user who has not been admitted or has left. */
   Guest,
   User,
@@ -41,6 +41,14 @@ export const MEMTABLE_ABANDONED = new SkipstoneError('SKIPSTONE_THREAD_DIED', 'A
 
 export function tooManyThreads(): SkipstoneError {
   return new SkipstoneError('SKIPSTONE_LIMIT_EXCEEDED', `At most ${MAX_USER_THREADS} threads can have a store open`)
+}
+
+const SLOTS = {
+  firstWord: FIRST_SLOT_WORD,
+  slotWords: SLOT_WORDS,
+  slotCount: MAX_THREADS,
+  usedWord: Word.SlotsInUse,
+  zeroedWords: SLOT_WORDS - SLOT_HEADER_WORDS,
 }
 
 const baseOf = (slot: number): number => FIRST_SLOT_WORD + slot * SLOT_WORDS
@@ -54,29 +62,21 @@ export class ThreadTable implements LockOwner, ArenaUser {
   readonly departures: Sleepers
   readonly #control: Control
   readonly #words: Int32Array
+  readonly #slots: ThreadSlots
   readonly #base: number
 
   /** Takes a slot for this thread. */
   constructor(control: Control, sign: LifeSign) {
     const { words } = control
-    const serial = (Atomics.add(words, Word.ThreadsJoined, 1) & 0x1fffff) + 1
-    let slot = 0
-    while (slot < MAX_THREADS && Atomics.compareExchange(words, baseOf(slot) + ID, 0, (serial << 8) | slot) !== 0)
-      slot++
-    if (slot === MAX_THREADS) throw tooManyThreads()
-    this.id = (serial << 8) | slot
-    this.slot = slot
+    this.#slots = new ThreadSlots(words, SLOTS)
+    this.id = this.#slots.claim(sign)
+    if (this.id === NOBODY) throw tooManyThreads()
+    this.slot = slotOfId(this.id)
     this.commits = new Sleepers(words, Word.CommitSleepers)
     this.departures = new Sleepers(words, Word.DepartureSleepers)
     this.#control = control
     this.#words = words
-    this.#base = baseOf(slot)
-
-    for (let inUse = 0; inUse <= slot; ) inUse = Atomics.compareExchange(words, Word.SlotsInUse, inUse, slot + 1)
-    words[this.#base + FD] = sign.fd
-    words[this.#base + TOKEN_LOW] = sign.tokenLow
-    words[this.#base + TOKEN_HIGH] = sign.tokenHigh
-    this.setRole(Role.Guest)
+    this.#base = baseOf(this.slot)
   }
 
   setRole(role: Role): void {
@@ -84,20 +84,16 @@ export class ThreadTable implements LockOwner, ArenaUser {
   }
 
   isAlive(id: number): boolean {
-    const words = this.#words
-    const base = baseOf(id & 0xff)
-    if (id === 0 || Atomics.load(words, base + ID) !== id) return false
-    if (id === this.id || Atomics.load(words, base + ROLE) === Role.Arriving) return true
-    return isAlive({ fd: words[base + FD], tokenLow: words[base + TOKEN_LOW], tokenHigh: words[base + TOKEN_HIGH] })
+    return id === this.id ? this.#slots.ownerOf(this.slot) === id : this.#slots.isAlive(id)
   }
 
   /** Users and workers, dead ones included until they are reaped. */
   get count(): number {
-    return this.#slotsWith(ID).length
+    return this.#ownedSlots().length
   }
 
   get liveUserCount(): number {
-    return this.#liveSlotsWith(ROLE).filter((base) => this.#words[base + ROLE] === Role.User).length
+    return this.#liveSlotsWith(ROLE).length
   }
 
   pin(generation: number): void {
@@ -110,8 +106,8 @@ export class ThreadTable implements LockOwner, ArenaUser {
   }
 
   isPinnedBefore(generation: number): boolean {
-    return this.#liveSlotsWith(PIN).some((base) => {
-      const pinned = Atomics.load(this.#words, base + PIN)
+    return this.#liveSlotsWith(PIN).some((slot) => {
+      const pinned = this.#read(slot, PIN)
       return pinned !== 0 && ((pinned - generation) | 0) < 0
     })
   }
@@ -146,7 +142,7 @@ export class ThreadTable implements LockOwner, ArenaUser {
 
   /** Whether some batch will never be finished by the thread that began it. */
   get hasAbandonedCommit(): boolean {
-    return this.#slotsWith(PENDING).some((base) => !this.#isWorking(base) && this.#words[base + PENDING] !== 0)
+    return this.#slotsWith(PENDING).some((slot) => !this.#isWorking(slot) && this.#read(slot, PENDING) !== 0)
   }
 
   checkWriters(): void {
@@ -155,14 +151,14 @@ export class ThreadTable implements LockOwner, ArenaUser {
 
   /** Whether another live thread may be touching an arena. */
   get arenasAreInUse(): boolean {
-    return this.#liveSlotsWith(PIN).length > 0 || this.#slotsWith(PENDING).some((base) => this.#isWorking(base))
+    return this.#liveSlotsWith(PIN).length > 0 || this.#slotsWith(PENDING).some((slot) => this.#isWorking(slot))
   }
 
   /** After a rebuild, which has inserted them all. */
   forgetCommits(): void {
-    for (const base of this.#slotsWith(PENDING)) {
-      Atomics.store(this.#words, base + PENDING, 0)
-      Atomics.store(this.#words, base + ABANDONED, 0)
+    for (const slot of this.#slotsWith(PENDING)) {
+      Atomics.store(this.#words, baseOf(slot) + PENDING, 0)
+      Atomics.store(this.#words, baseOf(slot) + ABANDONED, 0)
     }
   }
 
@@ -177,9 +173,9 @@ export class ThreadTable implements LockOwner, ArenaUser {
   /** The oldest snapshot of any live thread, or Infinity. */
   get oldestSnapshot(): number {
     let oldest = Number.POSITIVE_INFINITY
-    for (const base of this.#slotsWith(ID)) {
-      const held = Number(Atomics.load(this.#control.counters, (base + SNAPSHOT) >> 1))
-      if (held !== 0 && this.#isLive(base)) oldest = Math.min(oldest, held - 1)
+    for (const slot of this.#ownedSlots()) {
+      const held = Number(Atomics.load(this.#control.counters, (baseOf(slot) + SNAPSHOT) >> 1))
+      if (held !== 0 && this.#isLive(slot)) oldest = Math.min(oldest, held - 1)
     }
     return oldest
   }
@@ -195,37 +191,40 @@ export class ThreadTable implements LockOwner, ArenaUser {
 
   /** Frees the slots of dead threads, but for those whose batch still awaits a rebuild. Needs the commit lock. */
   reap(): void {
-    for (const base of this.#slotsWith(ID)) {
-      const id = Atomics.load(this.#words, base + ID)
-      const isDead = id !== 0 && !this.isAlive(id) && Atomics.load(this.#words, base + ID) === id
-      if (isDead && this.#words[base + PENDING] === 0) this.#free(base)
+    for (const slot of this.#ownedSlots()) {
+      const id = this.#slots.ownerOf(slot)
+      if (id !== NOBODY && !this.isAlive(id) && this.#read(slot, PENDING) === 0) this.#slots.vacate(id)
     }
   }
 
   /** A commit that was abandoned keeps the slot, and so is still rebuilt, as a dead thread's would be. */
   leave(): void {
-    if (this.#words[this.#base + PENDING] === 0) this.#free(this.#base)
+    if (this.#words[this.#base + PENDING] === 0) this.#slots.vacate(this.id)
   }
 
-  #free(base: number): void {
-    for (let word = SLOT_WORDS - 1; word >= ID; word--) Atomics.store(this.#words, base + word, 0)
+  #read(slot: number, field: number): number {
+    return Atomics.load(this.#words, baseOf(slot) + field)
   }
 
-  #isLive(base: number): boolean {
-    return this.isAlive(Atomics.load(this.#words, base + ID))
+  #isLive(slot: number): boolean {
+    return this.isAlive(this.#slots.ownerOf(slot))
   }
 
-  #isWorking(base: number): boolean {
-    return Atomics.load(this.#words, base + ABANDONED) === 0 && this.#isLive(base)
+  #isWorking(slot: number): boolean {
+    return this.#read(slot, ABANDONED) === 0 && this.#isLive(slot)
   }
 
-  /** The first words of the slots whose `field` is not 0. */
+  #ownedSlots(): number[] {
+    const slots = Array.from({ length: this.#slots.used }, (_, slot) => slot)
+    return slots.filter((slot) => this.#slots.ownerOf(slot) !== NOBODY)
+  }
+
+  /** Those whose `field` is not 0. */
   #slotsWith(field: number): number[] {
-    const bases = Array.from({ length: this.#control.load(Word.SlotsInUse) }, (_, slot) => baseOf(slot))
-    return bases.filter((base) => Atomics.load(this.#words, base + field) !== 0)
+    return this.#ownedSlots().filter((slot) => this.#read(slot, field) !== 0)
   }
 
   #liveSlotsWith(field: number): number[] {
-    return this.#slotsWith(field).filter((base) => this.#isLive(base))
+    return this.#slotsWith(field).filter((slot) => this.#isLive(slot))
   }
 }
