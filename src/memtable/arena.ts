@@ -4,14 +4,17 @@
 //
 // The index is kept apart from the entries, so that a search meets as few pages as it can.
 //
-// The index's size and the list of clears are changed atomically, by any writer. The rest of the header
-// is changed only under the store's commit lock, or while no other thread can reach the arena.
-// Ordering: that lock's ACQUIRE and RELEASE order the writers. What readers rely on is in memtable.ts.
+// The index's size, the list of clears, the counts of removals and clears, and the sleepers' word are changed atomically.
+// The rest of the header is changed only under the store's commit lock, or while no other thread can reach the arena.
+//
+// Ordering (base/threads/ordering.ts): that lock's ACQUIRE and RELEASE order the writers. `allocate` only divides up
+// space, and PUBLISHes nothing: the index does that for its nodes. What readers rely on is in memtable.ts.
 
 import type { Slice } from '../base/bytes/slice.js'
 import { assert } from '../base/errors.js'
 import { FILE_HEADER_BYTES } from '../base/files/file-format.js'
-import { backOff, Region } from '../base/threads/shared-memory.js'
+import { Region } from '../base/threads/shared-memory.js'
+import { Sleepers } from '../base/threads/sleepers.js'
 import type { IndexHost } from '../structures/ordered-index.js'
 import { KEY_HEADER_BYTES, type StoredKey } from '../structures/stored-key.js'
 
@@ -22,6 +25,8 @@ export enum Header {
   IndexRoot,
   FilterWords,
   LastClear,
+  /** Threads that wait for a lock in the index: see Sleepers. */
+  Sleepers,
   /** The most that the batches admitted so far can come to use. */
   ReservedBytes = 16,
   EntryCount,
@@ -55,12 +60,14 @@ export class Arena implements IndexHost {
   readonly words: Int32Array
   readonly thread: number
   readonly #user: ArenaUser
+  readonly #sleepers: Sleepers
 
   constructor(buffer: ArrayBufferLike, user: ArenaUser) {
     this.region = new Region(buffer)
     this.words = this.region.words
     this.thread = user.slot
     this.#user = user
+    this.#sleepers = new Sleepers(this.words, Header.Sleepers)
   }
 
   /** Of the first entry. An entry stores only its distance from this. */
@@ -127,6 +134,11 @@ export class Arena implements IndexHost {
   retireKey(): void {}
 
   wait(attempt: number): void {
-    if (backOff(attempt)) this.#user.checkWriters()
+    if (this.#sleepers.wait(attempt)) this.#user.checkWriters()
+  }
+
+  /** Call after each change to the index. */
+  wake(): void {
+    this.#sleepers.wake()
   }
 }

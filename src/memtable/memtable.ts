@@ -231,6 +231,7 @@ export class Memtable {
     prefetch(this.#words, filterWord, 1)
     const anchor = this.#index.insert(key, address as number as Reference)
     Atomics.or(this.#words, filterWord, filterBits(hash))
+    this.arena.wake()
     if (anchor !== ABSENT) linkVersion(this.#words, anchor as number as EntryAddress, address)
   }
 

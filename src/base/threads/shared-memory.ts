@@ -1,8 +1,6 @@
 import { Buffer } from 'node:buffer'
 import { MIB } from '../limits.js'
 
-export { releasingStore, validatingLoad } from './ordering.js'
-
 /** False in a renderer. Memory is then private, and `Atomics` still works on it, apart from waiting. */
 export const canShareMemory: boolean = typeof SharedArrayBuffer === 'function'
 
@@ -53,12 +51,12 @@ export class Region {
   }
 }
 
-const privateWord = new Int32Array(allocateShared(4))
 /** Makes `words[index]` at least `least`. */
 export function raiseTo(words: Int32Array, index: number, least: number): void {
   for (let seen = words[index]; seen < least; ) seen = Atomics.compareExchange(words, index, seen, least)
 }
 
+const privateWord = new Int32Array(allocateShared(4))
 let mayWait = canShareMemory
 
 /** Blocks this thread while `words[index]` is `expected`, for at most `timeoutMs`. True if the time ran out. */
@@ -79,17 +77,4 @@ export function waitWhile(words: Int32Array, index: number, expected: number, ti
 /** Only for a pause that no other thread could end: on Windows the shortest can last 15.6 ms. */
 export function sleepSync(durationMs: number): void {
   waitWhile(privateWord, 0, 0, durationMs)
-}
-
-const SPIN_ATTEMPTS = 200
-const ATTEMPTS_BETWEEN_CHECKS = 64
-
-/**
- * One step of waiting for another thread: nothing at first, then short sleeps that free the core for it.
- * Returns true every few milliseconds, when the caller should check that the other thread is alive.
- */
-export function backOff(attempt: number): boolean {
-  if (attempt < SPIN_ATTEMPTS) return false
-  sleepSync(attempt < 2 * SPIN_ATTEMPTS ? 0.02 : 0.25)
-  return attempt % ATTEMPTS_BETWEEN_CHECKS === 0
 }
