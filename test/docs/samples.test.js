@@ -1,4 +1,5 @@
 // Every js or ts block runs against the installed package, in an empty folder, unless its fence says `js skip`.
+// In the guide, a comment after `console.log(…)`, or on the lines below it, is what the program prints.
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { transform } from 'esbuild'
@@ -23,9 +24,17 @@ async function runSample({ words: [language], code }) {
 
 const SAMPLES = PAGES.flatMap((page) => samplesIn(read(page)).map((sample) => ({ page, ...sample })))
 
+function promisedLines(code) {
+  const comments = code.matchAll(/console\.log\(.*\)(?: \/\/ (.*)|((?:\n *\/\/ .*)+))$/gm)
+  return Array.from(comments).flatMap(([, beside, below]) => beside ?? below.split(/\n *\/\/ /).slice(1))
+}
+
 test.each(SAMPLES)('the sample at line $line of $page runs', async (sample) => {
-  const { code, stderr } = await runSample(sample)
+  const { code, stdout, stderr } = await runSample(sample)
   expect({ code, stderr }).toEqual({ code: 0, stderr: '' })
+  if (sample.page !== 'docs/guide.md') return
+  const promised = promisedLines(sample.code)
+  expect(stdout.split('\n').filter((line) => promised.includes(line))).toEqual(promised)
 })
 
 test('a broken sample is noticed', async () => {
