@@ -2,6 +2,8 @@
 import type { Encoded } from '../base/keys/entry.js'
 import { asEncoded, formatOf } from '../encodings/codec.js'
 import type { Engine } from '../engine/engine.js'
+import { type KeyRead, readKey, readKeys } from '../engine/read/background-reads.js'
+import type { Reader } from '../engine/read/reader.js'
 import { clearRange } from '../store/clear.js'
 import { type CallOptions, LevelSnapshot, selectionOf } from './call-options.js'
 import { hasEmptyUpperBound, refuseForeignBounds } from './clear-options.js'
@@ -12,26 +14,35 @@ export interface Operation {
   readonly value?: unknown
 }
 
-export function get({ reader }: Engine, key: unknown, options: CallOptions): Encoded | undefined {
-  const snapshot = LevelSnapshot.of(options, reader)
-  return reader.get(asEncoded(key, 'key'), formatOf(options.valueEncoding), snapshot, options.fillCache !== false)
-}
-
-export function getMany({ reader }: Engine, keys: unknown[], options: CallOptions): (Encoded | undefined)[] {
+function getting(reader: Reader, options: CallOptions): KeyRead<Encoded | undefined> {
   const format = formatOf(options.valueEncoding)
-  return reader.atOneInstant(LevelSnapshot.of(options, reader), (snapshot) =>
-    keys.map((key) => reader.get(asEncoded(key, 'key'), format, snapshot, options.fillCache !== false)),
-  )
+  return (key, snapshot) => reader.get(key, format, snapshot, options.fillCache !== false)
 }
 
-export function has({ reader }: Engine, key: unknown, options: CallOptions): boolean {
-  return reader.has(asEncoded(key, 'key'), LevelSnapshot.of(options, reader), options.fillCache !== false)
+function finding(reader: Reader, options: CallOptions): KeyRead<boolean> {
+  return (key, snapshot) => reader.has(key, snapshot, options.fillCache !== false)
 }
 
-export function hasMany({ reader }: Engine, keys: unknown[], options: CallOptions): boolean[] {
-  return reader.atOneInstant(LevelSnapshot.of(options, reader), (snapshot) =>
-    keys.map((key) => reader.has(asEncoded(key, 'key'), snapshot, options.fillCache !== false)),
-  )
+const encodedKeys = (keys: unknown[]): Encoded[] => keys.map((key) => asEncoded(key, 'key'))
+
+export function getSync({ reader }: Engine, key: unknown, options: CallOptions): Encoded | undefined {
+  return getting(reader, options)(asEncoded(key, 'key'), LevelSnapshot.of(options, reader))
+}
+
+export function get({ reader }: Engine, key: unknown, options: CallOptions): unknown {
+  return readKey(reader, asEncoded(key, 'key'), LevelSnapshot.of(options, reader), getting(reader, options))
+}
+
+export function getMany({ reader }: Engine, keys: unknown[], options: CallOptions): Promise<(Encoded | undefined)[]> {
+  return readKeys(reader, encodedKeys(keys), LevelSnapshot.of(options, reader), getting(reader, options))
+}
+
+export function has({ reader }: Engine, key: unknown, options: CallOptions): boolean | Promise<boolean> {
+  return readKey(reader, asEncoded(key, 'key'), LevelSnapshot.of(options, reader), finding(reader, options))
+}
+
+export function hasMany({ reader }: Engine, keys: unknown[], options: CallOptions): Promise<boolean[]> {
+  return readKeys(reader, encodedKeys(keys), LevelSnapshot.of(options, reader), finding(reader, options))
 }
 
 export function put({ writes }: Engine, key: unknown, value: unknown, options: CallOptions): Promise<void> {

@@ -3,6 +3,7 @@ import { copyKey } from '../base/keys/key-range.js'
 import { KIB } from '../base/limits.js'
 import { paced } from '../base/threads/event-loop.js'
 import { asEncoded, formatOf } from '../encodings/codec.js'
+import { BackgroundScan } from '../engine/read/background-reads.js'
 import type { Reader } from '../engine/read/reader.js'
 import { Scan, type ScanItem, type ScanOptions } from '../engine/read/scan.js'
 import { type CallOptions, LevelSnapshot, selectionOf } from './call-options.js'
@@ -33,6 +34,7 @@ function aborted(): Error {
 function iteratorOver(Base: IteratorClass, items: ScanOptions['items']) {
   return class extends Base {
     readonly #scan: Scan
+    readonly #reads: BackgroundScan
     readonly #signal: AbortSignal | undefined
     readonly #maxBytes: number
     #ahead: ScanItem[] = []
@@ -45,28 +47,30 @@ function iteratorOver(Base: IteratorClass, items: ScanOptions['items']) {
       const scan = scanFor(reader, items, options)
       super(db, options)
       this.#scan = scan
+      this.#reads = new BackgroundScan(reader, scan, Boolean(options.reverse))
       this.#signal = options.signal ?? undefined
       this.#maxBytes = sizeOrDefault(options.highWaterMarkBytes, 0) ?? HIGH_WATER_MARK_BYTES
     }
 
     _next(): ScanItem | Promise<ScanItem> {
       if (this.#index < this.#ahead.length) return this.#deliver(this.#ahead[this.#index++], 0)
-      this.#ahead = this.#scan.read(Math.min(this.#readSize, this.limit - this.count), this.#maxBytes)
-      this.#index = Math.min(1, this.#ahead.length)
-      this.#readSize = Math.min(4 * this.#readSize, LONGEST_READ_AHEAD)
-      return this.#deliver(this.#ahead.at(0), this.#ahead.length + 1)
+      const read = this.#reads.read(Math.min(this.#readSize, this.limit - this.count), this.#maxBytes)
+      return Array.isArray(read) ? this.#firstOf(read) : read.then((items) => this.#firstOf(items))
     }
 
     _nextv(size: number): ScanItem[] | Promise<ScanItem[]> {
       const taken = this.#ahead.slice(this.#index, this.#index + size)
       this.#index += taken.length
       if (taken.length === size) return this.#deliver(taken, 0)
-      const read = this.#scan.read(size - taken.length, this.#maxBytes)
-      return this.#deliver(taken.length === 0 ? read : taken.concat(read), read.length + 1)
+      const deliverWith = (read: ScanItem[]): ScanItem[] | Promise<ScanItem[]> =>
+        this.#deliver(taken.length === 0 ? read : taken.concat(read), read.length + 1)
+      const read = this.#reads.read(size - taken.length, this.#maxBytes)
+      return Array.isArray(read) ? deliverWith(read) : read.then(deliverWith)
     }
 
     _seek(target: unknown): void {
       this.#scan.seek(copyKey(asEncoded(target, 'key')))
+      this.#reads.forget()
       this.#ahead = []
       this.#index = 0
       this.#readSize = 1
@@ -74,7 +78,15 @@ function iteratorOver(Base: IteratorClass, items: ScanOptions['items']) {
 
     async _close(): Promise<void> {
       this.#scan.close()
+      this.#reads.forget()
       this.#ahead = []
+    }
+
+    #firstOf(items: ScanItem[]): ScanItem | Promise<ScanItem> {
+      this.#ahead = items
+      this.#index = Math.min(1, items.length)
+      this.#readSize = Math.min(4 * this.#readSize, LONGEST_READ_AHEAD)
+      return this.#deliver(items.at(0), items.length + 1)
     }
 
     /** The read is already done, but to its caller it is under way until it resolves, and can be aborted. */

@@ -3,7 +3,6 @@ import { type AbstractDeferOptions, AbstractLevel } from 'abstract-level'
 import { codeOf, SkipstoneError } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
 import { type KeyRange, rangeOf } from '../base/keys/key-range.js'
-import { paced } from '../base/threads/event-loop.js'
 import { asEncoded, Codec, type Encoding } from '../encodings/codec.js'
 import type { Engine } from '../engine/engine.js'
 import type { ProgressOptions, RepairReport } from '../engine/repair/types.js'
@@ -219,27 +218,27 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _getSync(key: unknown, options: CallOptions): Encoded | undefined {
-    return calls.get(this.#engine, key, options)
+    return calls.getSync(this.#engine, key, options)
   }
 
   /** @internal */
   async _get(key: unknown, options: CallOptions): Promise<unknown> {
-    return paced(calls.get(this.#engine, key, options), 1)
+    return calls.get(this.#engine, key, options)
   }
 
   /** @internal */
   async _getMany(keys: unknown[], options: CallOptions): Promise<unknown> {
-    return paced(calls.getMany(this.#engine, keys, options), keys.length)
+    return calls.getMany(this.#engine, keys, options)
   }
 
   /** @internal */
   async _has(key: unknown, options: CallOptions): Promise<boolean> {
-    return paced(calls.has(this.#engine, key, options), 1)
+    return calls.has(this.#engine, key, options)
   }
 
   /** @internal */
   async _hasMany(keys: unknown[], options: CallOptions): Promise<boolean[]> {
-    return paced(calls.hasMany(this.#engine, keys, options), keys.length)
+    return calls.hasMany(this.#engine, keys, options)
   }
 
   /** @internal */

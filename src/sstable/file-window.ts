@@ -1,13 +1,15 @@
 import { ByteBuffer } from '../base/bytes/byte-buffer.js'
 import type { File } from '../base/files/directory.js'
 
+export type Readable = Pick<File, 'read'>
+
 /** A stretch of a file, kept in memory so that reads near each other share one system call. */
 export class FileWindow {
   readonly content = new ByteBuffer(0)
-  #file: File | undefined
+  #file: Readable | undefined
   #start = 0
 
-  holds(file: File, offset: number, length: number): boolean {
+  holds(file: Readable, offset: number, length: number): boolean {
     return file === this.#file && offset >= this.#start && offset + length <= this.#start + this.content.length
   }
 
@@ -17,7 +19,7 @@ export class FileWindow {
   }
 
   /** If this throws, the window holds nothing. */
-  load(file: File, start: number, end: number): void {
+  load(file: Readable, start: number, end: number): void {
     this.#file = undefined
     this.content.reset(end - start)
     file.read(this.content.bytes, end - start, start)

@@ -1,7 +1,6 @@
 import { type ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
-import type { File } from '../base/files/directory.js'
 import { KIB } from '../base/limits.js'
-import { FileWindow } from './file-window.js'
+import { FileWindow, type Readable } from './file-window.js'
 
 const LONGEST_READ_BYTES = 32 * KIB
 /** A frame cut off by a read's end is read again, which for a longer one costs more than the calls saved. */
@@ -14,12 +13,12 @@ const LONGEST_SHARING_FRAME_BYTES = LONGEST_READ_BYTES / 4
 export class ReadAhead {
   readonly #window = new FileWindow()
   /** The file and the bounds of the last read. `#window` has its bytes, unless it was of one frame. */
-  #file: File | undefined
+  #file: Readable | undefined
   #start = 0
   #end = 0
 
   /** Fills `target`, to its length, from `offset`. It reads nothing from `limit` on. */
-  read(file: File, offset: number, target: ByteBuffer, limit: number): void {
+  read(file: Readable, offset: number, target: ByteBuffer, limit: number): void {
     const { length } = target
     if (this.#window.holds(file, offset, length) || this.#extend(file, offset, length, limit)) {
       const place = this.#window.placeOf(offset)
@@ -40,7 +39,7 @@ export class ReadAhead {
   }
 
   /** Moves the window over a frame near the last read. False if it is far, or long enough alone. */
-  #extend(file: File, offset: number, length: number, limit: number): boolean {
+  #extend(file: Readable, offset: number, length: number, limit: number): boolean {
     const end = offset + length
     const sizeBytes = Math.min(2 * (this.#end - this.#start), LONGEST_READ_BYTES)
     // Blocks that were in the cache leave gaps.

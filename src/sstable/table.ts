@@ -19,6 +19,7 @@ import type { BlockCache } from './block-cache.js'
 import { decompress, LARGEST_COMPRESSED_BYTES } from './lz4.js'
 import type { OpenFiles } from './open-files.js'
 import type { ReadAhead } from './read-ahead.js'
+import { TableFile } from './table-file.js'
 import { TableIndex } from './table-index.js'
 import type { TableInfo } from './table-info.js'
 
@@ -52,6 +53,7 @@ export class Table {
   readonly info: TableInfo
   readonly cache: BlockCache
   readonly #files: OpenFiles
+  readonly #file: TableFile
   readonly #cacheId: number
   #index: TableIndex | undefined
   #offsets: Float64Array | undefined
@@ -61,6 +63,7 @@ export class Table {
     this.info = info
     this.cache = cache
     this.#files = files
+    this.#file = new TableFile(files, info.number)
     this.#cacheId = info.number | 0
   }
 
@@ -120,7 +123,7 @@ export class Table {
     const sizeBytes = offsets[blockIndex + 1] - offset
     const source = sizeBytes > FRAME_HEADER_BYTES + LARGEST_COMPRESSED_BYTES ? target : frame
     source.reset(sizeBytes)
-    const file = this.#files.get(this.info.number)
+    const file = this.#file
     if (readAhead === undefined) file.read(source.bytes, sizeBytes, offset)
     else readAhead.read(file, offset, source, this.info.indexOffset)
     const intact = decodeBlockFrame(source, placeSeed(this.info.number, offset), target)
@@ -204,18 +207,18 @@ export class Table {
 
   #readIndex(): TableIndex {
     const { number, sizeBytes, indexOffset } = this.info
-    const file = this.#files.get(number)
+    const file = this.#file
     const actualBytes = file.size()
-    if (actualBytes !== sizeBytes) throw corruption(file.path, `it has ${actualBytes} bytes instead of ${sizeBytes}`)
+    if (actualBytes !== sizeBytes) throw corruption(this.path, `it has ${actualBytes} bytes instead of ${sizeBytes}`)
     const header = Buffer.alloc(FILE_HEADER_BYTES)
     file.read(header, header.length, 0)
-    checkFileHeader(header, 'table', number, file.path)
+    checkFileHeader(header, 'table', number, this.path)
 
     const bytes = Buffer.allocUnsafeSlow(sizeBytes - indexOffset)
     file.read(bytes, bytes.length, indexOffset)
     if (frameKind(bytes, 0, bytes.length, placeSeed(number, indexOffset)) !== FrameKind.plain) {
-      throw corruption(file.path, 'its index fails its checksum')
+      throw corruption(this.path, 'its index fails its checksum')
     }
-    return new TableIndex(Slice.of(bytes.subarray(FRAME_HEADER_BYTES)), this.info, file.path)
+    return new TableIndex(Slice.of(bytes.subarray(FRAME_HEADER_BYTES)), this.info, this.path)
   }
 }

@@ -33,7 +33,9 @@ export class Handle implements OpenEngine {
   close(): Promise<void> {
     if (this.#closed !== undefined) return this.#closed.catch(() => {})
     const { engine } = this
-    this.#closed = this.transactions.settled().then(() => engine.close())
+    this.#closed = Promise.all([this.transactions.settled(), engine.reader.pending.settled()]).then(() =>
+      engine.close(),
+    )
     this.#engine = undefined
     // Nothing can read them now, and the engine may live on for other handles.
     for (const hold of this.holds) hold.release()

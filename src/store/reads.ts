@@ -2,6 +2,7 @@ import { invalidArgument, SkipstoneError } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
 import { type Selection, select } from '../base/keys/selection.js'
 import type { Codec } from '../encodings/codec.js'
+import { readKeys } from '../engine/read/background-reads.js'
 import { Scan, type ScanItem, type ScanOptions } from '../engine/read/scan.js'
 import { type Snapshot, SnapshotHold } from '../engine/read/snapshots.js'
 import type { OpenEngine } from './handle.js'
@@ -46,6 +47,15 @@ export class StoreReads<Key, Value> implements Reads<Key, Value> {
     return reader
       .atOneInstant(this.#snapshot, (snapshot) => encoded.map((key) => reader.get(key, values.format, snapshot, true)))
       .map((stored) => (stored === undefined ? undefined : values.decode(stored)))
+  }
+
+  async getManyAsync(keys: readonly Key[]): Promise<(Value | undefined)[]> {
+    if (!Array.isArray(keys)) throw invalidArgument('The keys', 'an array', keys)
+    const { handle, values } = this.#access
+    const encoded = Array.from(keys, (key) => this.#access.keys.encode(key))
+    const { reader } = handle.engine
+    const found = await readKeys(reader, encoded, this.#snapshot, (key, at) => reader.get(key, values.format, at, true))
+    return found.map((stored) => (stored === undefined ? undefined : values.decode(stored)))
   }
 
   entries(range?: Range<Key>): RangeIterator<[Key, Value]> {

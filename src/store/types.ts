@@ -42,6 +42,8 @@ export interface Reads<Key, Value> {
   has(key: Key): boolean
   /** All at one instant. */
   getMany(keys: readonly Key[]): (Value | undefined)[]
+  /** As `getMany` at the instant of the call, but a slow disk does not block the thread. */
+  getManyAsync(keys: readonly Key[]): Promise<(Value | undefined)[]>
   entries(range?: Range<Key>): RangeIterator<[Key, Value]>
   keys(range?: Range<Key>): RangeIterator<Key>
   values(range?: Range<Key>): RangeIterator<Value>

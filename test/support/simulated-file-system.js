@@ -219,6 +219,10 @@ export class SimulatedFileSystem {
     return {
       read: (target, start, length, position) =>
         perform('read', false, (fault) => node.read(target, start, portion(length, fault), position)),
+      async readInBackground(target, position) {
+        await nextTurn()
+        return perform('fetch', false, (fault) => node.read(target, 0, portion(target.length, fault), position))
+      },
       write: (source, start, length, position) =>
         perform('write', true, (fault) => {
           const count = Math.min(portion(length, fault), this.#roomBytes() + node.size - position)

@@ -42,6 +42,8 @@ export class File {
   onFinished: ((written: FileStatus) => void) | undefined = undefined
   readonly #raw: RawFile
   #closed = false
+  /** While there are any, the descriptor stays open: its number could pass to another file before they have run. */
+  #readsInFlight = 0
 
   constructor(path: string, raw: RawFile) {
     this.path = path
@@ -66,6 +68,22 @@ export class File {
   read(target: Uint8Array, length: number, position: number): void {
     if (this.readUpTo(target, length, position) < length) {
       throw corruption(this.path, `it ends before byte ${position + length}`)
+    }
+  }
+
+  /** As `readUpTo`, off the event loop. */
+  async readInBackground(target: Uint8Array, position: number): Promise<number> {
+    let done = 0
+    this.#readsInFlight++
+    try {
+      for (let count = 1; count > 0 && done < target.length; done += count) {
+        count = await this.#raw.readInBackground(target.subarray(done), position + done)
+      }
+      return done
+    } catch (error) {
+      throw ioError('read', this.path, error)
+    } finally {
+      if (--this.#readsInFlight === 0 && this.#closed) this.#release()
     }
   }
 
@@ -117,6 +135,10 @@ export class File {
   close(): void {
     if (this.#closed) return
     this.#closed = true
+    if (this.#readsInFlight === 0) this.#release()
+  }
+
+  #release(): void {
     try {
       this.#raw.close()
     } catch {

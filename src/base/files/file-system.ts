@@ -51,6 +51,8 @@ export function isDiskFull(error: unknown): boolean {
 
 export interface RawFile {
   read(target: Uint8Array, start: number, length: number, position: number): number
+  /** As `read`, into all of `target`, off the event loop. The file must stay open until it settles. */
+  readInBackground(target: Uint8Array, position: number): Promise<number>
   write(source: Uint8Array, start: number, length: number, position: number): number
   status(): FileStatus
   truncate(sizeBytes: number): void

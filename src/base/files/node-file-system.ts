@@ -20,6 +20,12 @@ class NodeFile implements RawFile {
     return readSync(this.#fd, target, start, length, position)
   }
 
+  readInBackground(target: Uint8Array, position: number): Promise<number> {
+    return new Promise((resolve, reject) => {
+      fs.read(this.#fd, target, 0, target.length, position, (error, count) => (error ? reject(error) : resolve(count)))
+    })
+  }
+
   write(source: Uint8Array, start: number, length: number, position: number): number {
     return writeSync(this.#fd, source, start, length, position)
   }

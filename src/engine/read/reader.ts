@@ -4,12 +4,15 @@ import { Lookup } from '../../base/keys/cursor.js'
 import type { Encoded, Format } from '../../base/keys/entry.js'
 import { keyTooLong } from '../../base/keys/key-range.js'
 import { MAX_KEY_BYTES } from '../../base/limits.js'
+import { PendingWork } from '../pending-work.js'
 import { MEMTABLE_ABANDONED } from '../shared/thread-table.js'
 import type { Snapshot } from './snapshots.js'
 import type { Pinned, View, ViewSource } from './view.js'
 
 /** One thread's reads. Each pins a view for its own length, and no code of the user's runs meanwhile. */
 export class Reader {
+  /** Those of background-reads.ts that are not done yet. */
+  readonly pending = new PendingWork()
   readonly #source: ViewSource
   readonly #lookup = new Lookup()
   readonly #keyBuffer = new ByteBuffer()
