@@ -1,5 +1,5 @@
 import type { AbstractLevel } from 'abstract-level'
-import { BOUNDS, type Bounds, type Datum, type Range } from './protocol.js'
+import { BOUNDS, type Bounds, type Datum, type Range } from '../wire/protocol.js'
 
 export type Database = AbstractLevel<Datum, Datum, Datum>
 

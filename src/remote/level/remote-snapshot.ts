@@ -1,7 +1,7 @@
 import { AbstractSnapshot } from 'abstract-level'
-import { invalidArgument } from '../base/errors.js'
-import type { Connection } from './connection.js'
-import { Lease } from './lease.js'
+import { invalidArgument } from '../../base/errors.js'
+import type { Connection } from '../client/connection.js'
+import { Lease } from '../client/lease.js'
 
 /** abstract-level's types leave out the constructor's parameter. */
 const Snapshot = AbstractSnapshot as new (options: object) => AbstractSnapshot

@@ -1,5 +1,5 @@
 // Structured cloning drops an error's `code`, which is the part that programs read, so errors travel as objects.
-import { codeOf, messageOf } from '../base/errors.js'
+import { codeOf, messageOf } from '../../base/errors.js'
 
 export interface WireError {
   name: string

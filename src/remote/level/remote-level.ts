@@ -7,13 +7,12 @@ import {
   AbstractLevel,
   type AbstractPutOptions,
 } from 'abstract-level'
-import { SkipstoneError } from '../base/errors.js'
-import { hasEmptyUpperBound, refuseForeignBounds } from '../level/clear-options.js'
-import { Connection } from './connection.js'
-import { Lease } from './lease.js'
-import { integer } from './parse-request.js'
-import type { Port } from './port.js'
-import type { Bounds, Datum, Format, Range, Write } from './protocol.js'
+import { SkipstoneError } from '../../base/errors.js'
+import { hasEmptyUpperBound, refuseForeignBounds } from '../../level/clear-options.js'
+import { Connection } from '../client/connection.js'
+import { Lease } from '../client/lease.js'
+import type { Port } from '../wire/port.js'
+import type { Bounds, Datum, Format, Range, Write } from '../wire/protocol.js'
 import { RemoteIterator } from './remote-iterator.js'
 import { RemoteSnapshot } from './remote-snapshot.js'
 
@@ -49,25 +48,19 @@ const MANIFEST = {
   signals: { iterators: true },
 }
 
-const DEFAULT_OPEN_TIMEOUT_MS = 30_000
-/** Beyond this, `setTimeout` fires at once. */
-const MAX_TIMEOUT_MS = 2 ** 31 - 1
-
 /** An abstract-level database whose data is wherever `serve()` was given the other end of `port`. */
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface only adds options to inherited methods
 export class RemoteLevel<Key = string, Value = string> extends AbstractLevel<string | Uint8Array, Key, Value> {
   readonly #connection: Connection
-  readonly #openTimeoutMs: number
 
   constructor(port: Port, options?: RemoteLevelOptions<Key, Value>) {
     super(MANIFEST, options)
-    this.#openTimeoutMs = integer('openTimeoutMs', options?.openTimeoutMs ?? DEFAULT_OPEN_TIMEOUT_MS, 1, MAX_TIMEOUT_MS)
-    this.#connection = new Connection(port)
+    this.#connection = new Connection(port, options?.openTimeoutMs)
   }
 
   /** @internal */
-  _open(): Promise<void> {
-    return this.#connection.greet(this.#openTimeoutMs)
+  async _open(): Promise<void> {
+    await this.#connection.greet()
   }
 
   /** @internal Leaves the port open, so that `open()` works again. */
@@ -111,6 +104,7 @@ export class RemoteLevel<Key = string, Value = string> extends AbstractLevel<str
 
   /** @internal */
   async _batch(operations: EncodedOperation[], options: EncodedOptions): Promise<void> {
+    for (const given of [options, ...operations]) refuseExpiry(given)
     await this.#connection.call({ method: 'write', writes: operations.map(toWrite), sync: Boolean(options.sync) })
   }
 
@@ -153,6 +147,15 @@ export interface RemoteLevel<Key = string, Value = string> {
     options: AbstractBatchOptions<K, V> & RemoteWriteOptions,
   ): Promise<void>
   batch(): AbstractChainedBatch<this, Key, Value> & { write(options: RemoteWriteOptions): Promise<void> }
+}
+
+/** The served database may be any, and one that knows no expiry would keep the entry for ever. */
+function refuseExpiry(options: object): void {
+  const { expiresAt, expiresInMs } = options as { expiresAt?: unknown; expiresInMs?: unknown }
+  if (expiresAt === undefined && expiresInMs === undefined) return
+  const message =
+    'RemoteLevel has no expiresAt or expiresInMs, so nothing was written. Serve a store, and use connect()'
+  throw new SkipstoneError('LEVEL_NOT_SUPPORTED', message)
 }
 
 function toWrite(operation: EncodedOperation): Write {

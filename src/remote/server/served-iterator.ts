@@ -1,5 +1,4 @@
 import type { AbstractIterator, AbstractSnapshot } from 'abstract-level'
-import type { Database, KeySpace } from './key-space.js'
 import {
   type Datum,
   type Entry,
@@ -9,8 +8,9 @@ import {
   overLimit,
   type Page,
   sizeOf,
-} from './protocol.js'
-import { toWireError } from './wire-error.js'
+} from '../wire/protocol.js'
+import { toWireError } from '../wire/wire-error.js'
+import type { Database, KeySpace } from './key-space.js'
 
 /** A page ends with the entry that takes it past this size. */
 const PAGE_BYTES = 256 * 1024

@@ -1,37 +1,35 @@
 import type { AbstractBatchOperation, AbstractSnapshot } from 'abstract-level'
-import { SkipstoneError } from '../base/errors.js'
-import { HandleTable } from './handle-table.js'
-import { type Database, KeySpace } from './key-space.js'
+import { SkipstoneError } from '../../base/errors.js'
 import {
   type Datum,
   formatOf,
   isolate,
   type Limits,
   overLimit,
-  PROTOCOL_VERSION,
   type Request,
   type RequestFor,
   sizeOf,
   type Write,
-} from './protocol.js'
+} from '../wire/protocol.js'
+import { HandleTable } from './handle-table.js'
+import { type Database, KeySpace } from './key-space.js'
+import type { Served } from './port-server.js'
 import { ServedIterator } from './served-iterator.js'
 
 /** A long `getMany` is read in slices, so that an answer too large is refused before all of it is in memory. */
 const KEYS_PER_SLICE = 32
 
-/** A database as one client sees it: runs that client's requests, and owns what they leave open. */
-export class ServedDatabase {
+/** An abstract-level database or sublevel, as one client sees it. */
+export class ServedLevel implements Served {
   readonly #db: Database
   readonly #keySpace: KeySpace
-  readonly #readOnly: boolean
   readonly #limits: Limits
   readonly #iterators: HandleTable<ServedIterator>
   readonly #snapshots: HandleTable<AbstractSnapshot>
 
-  constructor(db: Database, readOnly: boolean, limits: Limits) {
+  constructor(db: Database, limits: Limits) {
     this.#db = db
     this.#keySpace = new KeySpace(db)
-    this.#readOnly = readOnly
     this.#limits = limits
     this.#iterators = new HandleTable('iterator', limits.maxIterators)
     this.#snapshots = new HandleTable('snapshot', limits.maxSnapshots)
@@ -43,9 +41,11 @@ export class ServedDatabase {
     if (request.method !== 'release' && (this.#db.status === 'closing' || this.#db.status === 'closed')) {
       throw new SkipstoneError('LEVEL_DATABASE_NOT_OPEN', 'The served database is not open')
     }
+    if (needsStore(request)) throw onlyForStores()
     switch (request.method) {
       case 'hello':
-        return this.#greet(request.version)
+        await this.#db.open({ passive: true })
+        return this.#limits
       case 'get':
         return this.#get(request)
       case 'has':
@@ -65,20 +65,14 @@ export class ServedDatabase {
         return this.#iterators.get(request.handle).read(request.count, request.seek)
       case 'release':
         await Promise.all([this.#iterators.release(request.handle), this.#snapshots.release(request.handle)])
+        return
+      default:
+        throw onlyForStores()
     }
   }
 
   async releaseAll(): Promise<void> {
     await Promise.all([this.#iterators.releaseAll(), this.#snapshots.releaseAll()])
-  }
-
-  async #greet(version: number): Promise<Limits> {
-    if (version !== PROTOCOL_VERSION) {
-      const versions = `The client speaks protocol ${version} and serve() speaks ${PROTOCOL_VERSION}`
-      throw new SkipstoneError('LEVEL_NOT_SUPPORTED', `${versions}. Use one version of skipstone on both sides`)
-    }
-    await this.#db.open({ passive: true })
-    return this.#limits
   }
 
   async #get(request: RequestFor<'get'>): Promise<(Datum | undefined)[]> {
@@ -116,12 +110,10 @@ export class ServedDatabase {
   }
 
   async #write({ writes, sync }: RequestFor<'write'>): Promise<void> {
-    this.#refuseIfReadOnly()
     await this.#db.batch(writes.map(toOperation), { sync } as object)
   }
 
   async #clear(request: RequestFor<'clear'>): Promise<void> {
-    this.#refuseIfReadOnly()
     const { range, limit, sync } = request
     const options = { limit, sync, snapshot: this.#snapshotOf(request) }
     await this.#keySpace.root.clear({ ...this.#keySpace.rootRange(range), ...options })
@@ -134,10 +126,17 @@ export class ServedDatabase {
   #snapshotOf({ snapshot }: { snapshot?: number }): AbstractSnapshot | undefined {
     return snapshot === undefined ? undefined : this.#snapshots.get(snapshot)
   }
+}
 
-  #refuseIfReadOnly(): void {
-    if (this.#readOnly) throw new SkipstoneError('LEVEL_READONLY', 'The database is served with readOnly: true')
-  }
+/** Whether it has a field that would send a write elsewhere, or widen a clear, if it were passed over. */
+function needsStore(request: Request): boolean {
+  if (request.collection !== undefined || request.transaction !== undefined) return true
+  if (request.method === 'write') return request.writes.some((write) => write.length > 2)
+  return 'range' in request && request.range.startsWith !== undefined
+}
+
+function onlyForStores(): SkipstoneError {
+  return new SkipstoneError('LEVEL_NOT_SUPPORTED', 'That call needs a store, and an abstract-level database is served')
 }
 
 function toOperation([key, value]: Write): AbstractBatchOperation<Database, Datum, Datum> {

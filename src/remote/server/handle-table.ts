@@ -1,5 +1,5 @@
-import { invalidArgument, SkipstoneError } from '../base/errors.js'
-import { overLimit } from './protocol.js'
+import { invalidArgument, SkipstoneError } from '../../base/errors.js'
+import { overLimit } from '../wire/protocol.js'
 
 const KINDS = {
   iterator: { limitName: 'maxIterators', notOpen: 'LEVEL_ITERATOR_NOT_OPEN' },
