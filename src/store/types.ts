@@ -1,6 +1,8 @@
 // The direct API, as users see it.
 import type { MixedEncoding } from 'level-transcoder'
-import type { EngineOptions, Stats } from '../engine/public-types.js'
+import type { Change, EngineOptions, Stats } from '../engine/public-types.js'
+
+export type { Change }
 
 export type EncodingName = 'utf8' | 'json' | 'buffer' | 'view' | 'hex' | 'base64' | 'msgpack' | 'ordered'
 /** The name of an encoding, or any that level-transcoder accepts. */
@@ -33,6 +35,22 @@ export interface Range<Key> {
 
 /** Shows the store as it was when the iterator was made. Reading to the end, `break` and `close` all release it. */
 export interface RangeIterator<Item> extends IterableIterator<Item>, Disposable {
+  close(): void
+}
+
+export type WatchRange<Key> = Omit<Range<Key>, 'reverse' | 'limit'>
+
+export interface WatchOptions {
+  /** Ends the loop quietly when it aborts. */
+  signal?: AbortSignal | undefined
+}
+
+/** Arrays of whole commits, in commit order. A pending `next` keeps the process alive. `break` and `close` end it. */
+export interface Watcher<Key = string, Value = unknown>
+  extends AsyncIterableIterator<Change<Key, Value>[]>,
+    Disposable {
+  next(): Promise<IteratorResult<Change<Key, Value>[], undefined>>
+  return(): Promise<IteratorResult<Change<Key, Value>[], undefined>>
   close(): void
 }
 
