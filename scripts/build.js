@@ -1,10 +1,11 @@
 // Two builds of src/:
 //   dist/   what is published: bundled entry points and their types, with the race points compiled out
 //   build/  what the tests load: one module for each source file, with the race points in
-import { readdirSync, rmSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join, relative, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build, transform } from 'esbuild'
+import wabt from 'wabt'
 import { bundle } from './bundle.js'
 import { isCommand } from './is-command.js'
 
@@ -12,9 +13,16 @@ const root = fileURLToPath(new URL('..', import.meta.url))
 const common = { absWorkingDir: root, platform: 'node', target: 'node20', logLevel: 'warning' }
 const ENTRY_POINTS = { index: 'src/index.ts', maps: 'src/maps/index.ts', remote: 'src/remote/index.ts' }
 
+async function assemble(path) {
+  const module = (await wabt()).parseWat(path, readFileSync(join(root, path), 'utf8'))
+  module.validate()
+  return Buffer.from(module.toBinary({}).buffer).toString('base64')
+}
+
 /** The maintenance worker travels inside the library as a string, which no bundler can lose. */
 async function constants(testing) {
-  const define = { TESTING: String(testing), MAINTENANCE_WORKER_SOURCE: '""' }
+  const LZ4_WASM = JSON.stringify(await assemble('src/sstable/compression/lz4.wat'))
+  const define = { TESTING: String(testing), LZ4_WASM, MAINTENANCE_WORKER_SOURCE: '""' }
   const entryPoints = ['src/engine/worker-main.ts']
   const [code] = await bundle({ ...common, entryPoints, format: 'cjs', write: false, define })
   const worker = await transform(code, { minifyWhitespace: !testing, target: common.target })

@@ -5,3 +5,6 @@ declare const TESTING: boolean
 
 /** The maintenance worker, bundled as one CommonJS script. */
 declare const MAINTENANCE_WORKER_SOURCE: string
+
+/** src/sstable/compression/lz4.wat, assembled, in base64. */
+declare const LZ4_WASM: string

@@ -94,7 +94,7 @@ test.each([
   }
   const alone = await start(bundle, directory, NEW_RECORDS)
   expect(alone.report).toMatchObject({ ...working, missing: OPTIONAL_PACKAGES })
-  expect(alone.report.bytes.tables).toBeGreaterThan(NEW_RECORDS * VALUE_BYTES)
+  expect(alone.report.bytes.tables).toBeLessThan((NEW_RECORDS * VALUE_BYTES) / 4)
   await expect(open(directory)).rejects.toMatchObject({ code: 'LEVEL_LOCKED' })
   expect(await alone.finish()).toBe(0)
 

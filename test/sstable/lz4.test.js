@@ -2,16 +2,26 @@ import fc from 'fast-check'
 import { compressSync, uncompressSync } from 'lz4-napi'
 import { expect, test } from 'vitest'
 import { ByteBuffer } from '../../build/base/bytes/byte-buffer.js'
+import { decodeSequences } from '../../build/sstable/compression/plain-decoder.js'
+import { instantiateLz4, LARGEST_WASM_BYTES } from '../../build/sstable/compression/wasm-lz4.js'
 import { compress, decompress } from '../../build/sstable/lz4.js'
 import { seededRandom } from '../support/random.js'
 
-const RUNS = { numRuns: process.env.SKIPSTONE_STRESS ? 20_000 : 200 }
+const RUNS = process.env.SKIPSTONE_STRESS ? { numRuns: 20_000 } : { numRuns: 100, seed: 1 }
 const target = new ByteBuffer()
 
+/** What WebAssembly makes of the bytes, which must be what the plain decoder does. */
 function decoded(bytes, start = 0) {
   const source = new ByteBuffer(0)
   source.appendArray(Buffer.concat([Buffer.alloc(start), bytes]))
-  return decompress(source, start, target) ? Buffer.from(target.subarray()) : undefined
+  const result = decompress(source, start, target) ? Buffer.from(target.subarray()) : undefined
+  const length = bytes.length > 4 ? bytes.readUInt32LE(0) : Number.POSITIVE_INFINITY
+  if (length > 255 * bytes.length) return result
+  target.reset(length)
+  target.bytes.fill(0)
+  const isPlainlyValid = decodeSequences(source, start + 4, target)
+  if (!(isPlainlyValid ? result?.equals(target.subarray()) : result === undefined)) throw new Error('They disagree')
+  return result
 }
 
 /** Lengths on both sides of every point where the encoding, or the decoder's way of copying, changes. */
@@ -32,6 +42,26 @@ test('what lz4-napi compresses comes back', () => {
     return decoded(compressSync(bytes), start).equals(bytes)
   }
   fc.assert(fc.property(fc.array(fc.oneof(noise, repeats)), fc.nat(9), comesBack), RUNS)
+})
+
+test('what we compress comes back, through lz4-napi too, and is about as small', () => {
+  const wasm = instantiateLz4()
+  const comesBack = (pieces, picks) => {
+    const bytes = Buffer.concat([...pieces, ...picks.map((pick) => pieces[pick % pieces.length])])
+    const ours = Buffer.from(wasm.compress(bytes))
+    const isSmall = ours.length <= 1.1 * compressSync(bytes).length + 600
+    return isSmall && uncompressSync(ours).equals(bytes) && decoded(ours).equals(bytes)
+  }
+  fc.assert(fc.property(fc.array(fc.oneof(noise, repeats), { minLength: 1 }), fc.array(fc.nat()), comesBack), RUNS)
+})
+
+test.each([65_535, 65_548, 200_000, LARGEST_WASM_BYTES, LARGEST_WASM_BYTES + 1])('so do %i bytes', (sizeBytes) => {
+  const random = seededRandom(sizeBytes)
+  for (const period of [1, 13, 65_535, 65_536, sizeBytes]) {
+    const bytes = Buffer.alloc(sizeBytes, random.bytes(period))
+    const compressed = Buffer.from(compress(bytes) ?? instantiateLz4().compress(bytes))
+    expect(uncompressSync(compressed).equals(bytes) && decoded(compressed).equals(bytes)).toBe(true)
+  }
 })
 
 /** Writes the sequences as they are, so that any distance meets any length, which no compressor would try. */
@@ -73,7 +103,21 @@ test('a stream that is cut short, or gives a wrong length, is refused', () => {
   fc.assert(fc.property(stream, fc.nat(), fc.constantFrom(1, -1, 2 ** 24, 2 ** 31), isRefused), RUNS)
 })
 
+test('the two decoders agree on damaged streams, and neither throws', () => {
+  const random = seededRandom(2)
+  const accepted = fc.sample(stream, RUNS).flatMap((bytes) =>
+    Array.from({ length: 30 }, () => {
+      const damaged = Buffer.from(bytes)
+      for (let left = 1 + random.below(4); left > 0; left--) {
+        damaged[4 + random.below(Math.min(bytes.length - 4, 60))] = random.pick([0, 255, random.below(256)])
+      }
+      return decoded(damaged) !== undefined
+    }),
+  )
+  expect(new Set(accepted)).toEqual(new Set([true, false]))
+})
+
 test('a block that does not shrink is left raw', () => {
   expect(compress(seededRandom(1).bytes(4096))).toBeUndefined()
-  expect(decoded(compress(Buffer.alloc(4096)))).toEqual(Buffer.alloc(4096))
+  expect(decoded(Buffer.from(compress(Buffer.alloc(4096))))).toEqual(Buffer.alloc(4096))
 })
