@@ -64,7 +64,7 @@ export class Merge implements BuildInput {
     copy.append(value, value.start, value.end)
     const { entry } = this
     entry.key.pointAt(copy.bytes, copy.view, 0, key.length)
-    entry.valueEnd = copy.length
+    entry.end = copy.length
     entry.tag =
       (kind === Kind.value ? PUT : DELETE) | (isAscii(key) ? KEY_IS_ASCII : 0) | (isAscii(value) ? VALUE_IS_ASCII : 0)
     return true

@@ -4,8 +4,9 @@
 //
 // The index is kept apart from the entries, so that a search meets as few pages as it can.
 //
-// The index's size, the list of clears, the counts of removals and clears, and the sleepers' word are changed atomically.
-// The rest of the header is changed only under the store's commit lock, or while no other thread can reach the arena.
+// The index's size, the list of clears, the counts of removals and clears, and the sleepers' word are changed atomically,
+// and `HasExpiry` is only ever set. The rest of the header is changed only under the store's commit lock, or while no
+// other thread can reach the arena.
 //
 // Ordering (base/threads/ordering.ts): that lock's ACQUIRE and RELEASE order the writers. `allocate` only divides up
 // space, and PUBLISHes nothing: the index does that for its nodes. What readers rely on is in memtable.ts.
@@ -25,6 +26,8 @@ export enum Header {
   IndexRoot,
   FilterWords,
   LastClear,
+  /** Set by whoever applies a put that expires. */
+  HasExpiry,
   /** Threads that wait for a lock in the index: see Sleepers. */
   Sleepers,
   /** The most that the batches admitted so far can come to use. */

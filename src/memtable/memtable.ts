@@ -8,7 +8,7 @@
 // Ordering, in the terms of base/threads/ordering.ts:
 //
 // 1. A reader needs only the writes up to the visible sequence number. That is PUBLISHed after they are applied, and
-//    loaded atomically before the read. So plain loads will do for the filter, the entry count and the last clear:
+//    loaded atomically before the read. So plain loads will do for the filter and the header's words:
 //    they may show more than those writes, but never less.
 // 2. It may also meet later entries. Each is PUBLISHed complete, by the index or by its link (see version-chain.ts).
 // 3. A batch's header is PUBLISHed by the store of `LastBatch`. Its entries are read only once they are visible.
@@ -19,7 +19,7 @@ import { hashKey, mix } from '../base/bytes/hash.js'
 import { prefetch } from '../base/bytes/prefetch.js'
 import { Slice } from '../base/bytes/slice.js'
 import type { Lookup } from '../base/keys/cursor.js'
-import { CLEAR, decode, Entry, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
+import { CLEAR, decode, Entry, EXPIRES, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { ABSENT, type OrderedIndex, type Reference, type Structure } from '../structures/ordered-index.js'
 import { type Operations, operationKind, operationSize } from '../wal/batch.js'
@@ -81,6 +81,7 @@ export function resetMemtable(arena: Arena, structure: Structure, budgetBytes: n
   words[Header.ReservedBytes] = fixedBytes(structure, budgetBytes)
   words.fill(0, Header.EntryCount, Header.LastBatch + 1)
   words[Header.LastClear] = NO_ENTRY
+  words[Header.HasExpiry] = 0
   const seed = (Math.random() * 2 ** 32) | 0
   words[Header.IndexRoot] = structure.create(arena, { removable: false, expectedKeys: expectedKeys(budgetBytes), seed })
   Atomics.add(words, Header.Incarnation, 1)
@@ -143,6 +144,7 @@ export class Memtable {
       readEntry(region, address, 0, entry)
       const kind = operationKind(encoded.view, at)
       if (kind !== PUT) Atomics.add(words, Header.RemovalCount, 1)
+      if ((entry.tag & EXPIRES) !== 0 && !this.hasExpiry) words[Header.HasExpiry] = 1
       if (kind === CLEAR) this.#addClear(address)
       else this.#addVersion(address, entry.key)
       if (TESTING) racePoint('memtable:applied-one')
@@ -168,6 +170,7 @@ export class Memtable {
     const isAscii = (entry.tag & VALUE_IS_ASCII) !== 0
     lookup.foundKind = entry.tag & KIND_MASK
     lookup.foundSequence = entry.sequence
+    lookup.foundExpiresAt = entry.expiresAt
     lookup.foundValue = decode(entry.key, entry.key.end, entry.valueEnd, isAscii, lookup.format)
     return true
   }
@@ -184,6 +187,11 @@ export class Memtable {
       this.#tombstones.addAll(added)
     }
     return this.#tombstones
+  }
+
+  /** True if any visible put here expires. */
+  get hasExpiry(): boolean {
+    return this.#words[Header.HasExpiry] !== 0
   }
 
   /** Changes whenever a clear is applied. */

@@ -71,12 +71,12 @@ export function readEntry({ words }: Region, entry: EntryAddress, firstSequence:
   const word = words[(entry >> 2) + KEY_LENGTH]
   target.key.start = entry + KEY_START
   target.key.end = entry + KEY_START + (word & 0xffffff)
-  target.valueEnd = target.key.end + words[(entry >> 2) + VALUE_LENGTH]
+  target.end = target.key.end + words[(entry >> 2) + VALUE_LENGTH]
   target.sequence = firstSequence + words[(entry >> 2) + SEQUENCE_OFFSET]
   target.tag = word >>> 24
 }
 
 /** Where the next entry of the same batch starts. */
 export function entryAfter(read: Entry): EntryAddress {
-  return ((read.valueEnd + 3) & -4) as EntryAddress
+  return ((read.end + 3) & -4) as EntryAddress
 }

@@ -53,7 +53,7 @@ export class BlockBuilder {
     setUint53(buffer.view, start, entry.sequence)
     buffer.view.setInt32(start + KEY_LENGTH, key.length | (tag << 24), true)
     buffer.length += ENTRY_HEADER_BYTES
-    buffer.append(key, key.start, entry.valueEnd)
+    buffer.append(key, key.start, entry.end)
   }
 
   markLastHasOlder(): void {

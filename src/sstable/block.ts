@@ -3,7 +3,7 @@
 //   | count: u16 | bucket count: u16 | buckets: u8 … | offsets: u16 … | entries … |
 //   entry: | sequence: u64 | key length: u24 | tag: u8 | key … | value … |
 //
-// An offset counts from the first entry, and a value runs to the next entry. The buckets are a hash table
+// An offset counts from the first entry, and a value, with any time, runs to the next. The buckets are a hash table
 // with linear probing: 0, or the index of a key's newest version plus that key's `bucketBase`.
 //
 // Keys are whole, and fields have fixed widths. LZ4 takes out the repetition on disk, and in memory any entry
@@ -14,13 +14,14 @@ import { prefetchBytes } from '../base/bytes/prefetch.js'
 import { compareBytes, type Slice } from '../base/bytes/slice.js'
 import type { Lookup } from '../base/keys/cursor.js'
 import {
-  DELETE,
   decodeUnsteady,
   type Entry,
+  expiryBytes,
+  expiryOf,
   HAS_OLDER,
   IS_OLDER,
+  isVersionTag,
   KIND_MASK,
-  PUT,
   VALUE_IS_ASCII,
 } from '../base/keys/entry.js'
 
@@ -95,8 +96,8 @@ export class Block {
       const start = this.#startOf(index)
       if (start + ENTRY_HEADER_BYTES > end) return false
       const word = view.getInt32(start + KEY_LENGTH, true)
-      const kind = (word >>> 24) & KIND_MASK
-      if (start + ENTRY_HEADER_BYTES + (word & 0xffffff) > end || (kind !== PUT && kind !== DELETE)) return false
+      const bytesAfterKey = end - start - ENTRY_HEADER_BYTES - (word & 0xffffff)
+      if (bytesAfterKey < 0 || !isVersionTag(word >>> 24, bytesAfterKey)) return false
       end = start
     }
     return end === this.#entries
@@ -139,11 +140,20 @@ export class Block {
       const end = this.#endOf(index)
       if (valueStart > end || end > this.#end) return Search.Absent
       const tag = view.getUint8(start + TAG)
+      const valueEnd = end - expiryBytes(tag)
+      if (valueStart > valueEnd) return Search.Absent
       const sequence = getUint53(view, start)
       if (sequence <= lookup.sequence) {
         lookup.foundKind = tag & KIND_MASK
         lookup.foundSequence = sequence
-        lookup.foundValue = decodeUnsteady(this.#source, valueStart, end, (tag & VALUE_IS_ASCII) !== 0, lookup.format)
+        lookup.foundExpiresAt = expiryOf(view, tag, end)
+        lookup.foundValue = decodeUnsteady(
+          this.#source,
+          valueStart,
+          valueEnd,
+          (tag & VALUE_IS_ASCII) !== 0,
+          lookup.format,
+        )
         return Search.Found
       }
       if ((tag & HAS_OLDER) === 0) return Search.Absent
@@ -180,7 +190,7 @@ export class Block {
     const word = view.getInt32(start + KEY_LENGTH, true)
     entry.key.start = start + ENTRY_HEADER_BYTES
     entry.key.end = start + ENTRY_HEADER_BYTES + (word & 0xffffff)
-    entry.valueEnd = this.#endOf(index)
+    entry.end = this.#endOf(index)
     entry.sequence = getUint53(view, start)
     entry.tag = word >>> 24
   }

@@ -1,8 +1,20 @@
 import type { Slice } from '../base/bytes/slice.js'
+import { NEVER } from '../base/keys/expiry.js'
 import { type KeyRange, successor } from '../base/keys/key-range.js'
 
+/** When a table's entries expire, in milliseconds since 1970. Each may be NEVER. */
+export interface ExpiryTimes {
+  readonly firstExpiryMs: number
+  /** By then, enough has expired to pay for writing the table again. */
+  readonly rewriteAtMs: number
+  /** By then, every entry has. */
+  readonly lastExpiryMs: number
+}
+
+export const NO_EXPIRY: ExpiryTimes = { firstExpiryMs: NEVER, rewriteAtMs: NEVER, lastExpiryMs: NEVER }
+
 /** What the manifest records of a table: enough to plan reads and compactions without opening it. */
-export interface TableInfo {
+export interface TableInfo extends ExpiryTimes {
   readonly number: number
   readonly sizeBytes: number
   /** Where the frame with the filter and the index starts. It runs to the end of the file. */

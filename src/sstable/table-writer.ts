@@ -12,6 +12,7 @@ import { DELETE, type Entry, KIND_MASK } from '../base/keys/entry.js'
 import { successor } from '../base/keys/key-range.js'
 import { KIB } from '../base/limits.js'
 import { BlockBuilder } from './block-builder.js'
+import { ExpiryTally } from './expiry-tally.js'
 import { compress } from './lz4.js'
 import { IndexBuilder } from './table-index.js'
 import type { TableInfo } from './table-info.js'
@@ -49,6 +50,7 @@ export class TableWriter {
   #entryCount = 0
   #deletionCount = 0
   #olderCount = 0
+  readonly #expiry = new ExpiryTally()
 
   constructor(directory: Directory, number: number, options: TableOptions) {
     this.number = number
@@ -84,6 +86,7 @@ export class TableWriter {
     this.#block.add(entry, hash, isOlder)
 
     this.#entryCount++
+    this.#expiry.add(entry)
     if ((entry.tag & KIND_MASK) === DELETE) this.#deletionCount++
     if (entry.sequence < this.#oldestSequence) this.#oldestSequence = entry.sequence
     if (entry.sequence > this.#newestSequence) this.#newestSequence = entry.sequence
@@ -113,6 +116,7 @@ export class TableWriter {
       deletionCount: this.#deletionCount,
       olderCount: this.#olderCount,
       horizon,
+      ...this.#expiry.times,
     }
   }
 

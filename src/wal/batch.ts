@@ -1,10 +1,24 @@
 // A batch is built in the bytes that go to the log: room for the record's header, then its operations.
 //
 //   | value length: u32 | key length: u24 | tag: u8 | key … | value … |
+//
+// The value length includes the time that follows the value of a put that expires.
 import { ByteBuffer } from '../base/bytes/byte-buffer.js'
 import { Slice } from '../base/bytes/slice.js'
 import { SkipstoneError, valueTooLong } from '../base/errors.js'
-import { CLEAR, DELETE, type Encoded, KEY_IS_ASCII, KIND_MASK, PUT, VALUE_IS_ASCII } from '../base/keys/entry.js'
+import {
+  CLEAR,
+  DELETE,
+  type Encoded,
+  EXPIRES,
+  expiryBytes,
+  isVersionTag,
+  KEY_IS_ASCII,
+  KIND_MASK,
+  PUT,
+  VALUE_IS_ASCII,
+} from '../base/keys/entry.js'
+import { NEVER } from '../base/keys/expiry.js'
 import { isEmpty, type KeyRange, keyTooLong } from '../base/keys/key-range.js'
 import { MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../base/limits.js'
 import { RECORD_HEADER_BYTES } from './record.js'
@@ -40,10 +54,11 @@ export function isWellFormed({ encoded, count }: Operations): boolean {
   let at = encoded.start
   for (let left = count; left > 0; left--) {
     if (at + OPERATION_HEADER_BYTES > end) return false
-    const kind = operationKind(view, at)
+    const tag = view.getUint8(at + 7)
     const next = at + operationSize(view, at)
-    if (kind < PUT || kind > CLEAR || next > end) return false
-    if (kind === CLEAR && isEmpty(rangeOfClear(encoded, at))) return false
+    if (next > end) return false
+    const isClear = (tag & (KIND_MASK | EXPIRES)) === CLEAR
+    if (isClear ? isEmpty(rangeOfClear(encoded, at)) : !isVersionTag(tag, view.getUint32(at, true))) return false
     at = next
   }
   return at === end
@@ -55,6 +70,7 @@ export class Batch implements Operations {
   count = 0
   /** Deletes and clears, which may leave space to reclaim. */
   removalCount = 0
+  hasExpiry = false
   readonly #encoded = new Slice()
 
   constructor() {
@@ -74,10 +90,16 @@ export class Batch implements Operations {
     this.buffer.reset(RECORD_HEADER_BYTES)
     this.count = 0
     this.removalCount = 0
+    this.hasExpiry = false
   }
 
-  put(key: Encoded, value: Encoded): void {
-    this.#add(PUT, key, value)
+  put(key: Encoded, value: Encoded, expiresAt = NEVER): void {
+    if (expiresAt === NEVER) this.#add(PUT, key, value)
+    else {
+      this.#add(PUT | EXPIRES, key, value)
+      this.buffer.appendFloat64(expiresAt)
+      this.hasExpiry = true
+    }
   }
 
   delete(key: Encoded): void {
@@ -95,6 +117,7 @@ export class Batch implements Operations {
     this.buffer.append(other.buffer, RECORD_HEADER_BYTES, other.buffer.length)
     this.count += other.count
     this.removalCount += other.removalCount
+    this.hasExpiry ||= other.hasExpiry
   }
 
   /** Whether it has a clear, or a key that passes the test. */
@@ -109,6 +132,7 @@ export class Batch implements Operations {
     return false
   }
 
+  /** For a put that expires it leaves room for the time, which the caller appends. */
   #add(kind: number, key: Encoded, value: Encoded): void {
     const { buffer } = this
     const start = buffer.length
@@ -121,10 +145,11 @@ export class Batch implements Operations {
       if (this.sizeBytes - (this.count + 1) * OPERATION_HEADER_BYTES > MAX_BATCH_BYTES) {
         throw new SkipstoneError('SKIPSTONE_LIMIT_EXCEEDED', 'The batch is over the limit of 1 GiB. Split it')
       }
+      buffer.reserve(expiryBytes(kind))
       let tag = kind
       if (typeof key === 'string' && keyLength === key.length) tag |= KEY_IS_ASCII
       if (typeof value === 'string' && valueLength === value.length) tag |= VALUE_IS_ASCII
-      buffer.view.setUint32(start, valueLength, true)
+      buffer.view.setUint32(start, valueLength + expiryBytes(kind), true)
       buffer.view.setInt32(start + 4, keyLength | (tag << 24), true)
       this.count++
     } catch (error) {

@@ -79,7 +79,7 @@ function runOf(model, options) {
       for (const [at, { kind, sequence, value }] of versions.entries()) {
         const bytes = Buffer.concat([key, value])
         entry.key.pointAt(bytes, viewOf(bytes), 0, key.length)
-        writer.add(Object.assign(entry, { valueEnd: bytes.length, sequence, tag: kind }), at > 0)
+        writer.add(Object.assign(entry, { end: bytes.length, sequence, tag: kind }), at > 0)
       }
     }
     tables.push(new Table(writer.finish(0), files, cache))

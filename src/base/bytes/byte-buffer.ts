@@ -130,6 +130,12 @@ export class ByteBuffer {
     this.length += 8
   }
 
+  appendFloat64(value: number): void {
+    this.reserve(8)
+    this.view.setFloat64(this.length, value, true)
+    this.length += 8
+  }
+
   /** A u32 length, then the bytes. */
   appendSized(slice: Slice): void {
     this.appendUint32(slice.length)

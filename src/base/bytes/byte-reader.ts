@@ -24,6 +24,10 @@ export class ByteReader {
     return value
   }
 
+  float64(): number {
+    return this.#source.view.getFloat64(this.#take(8), true)
+  }
+
   /** A u32 length, then the bytes, which are not copied. */
   sized(): Slice {
     const start = this.#take(this.uint32())

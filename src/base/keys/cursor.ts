@@ -1,5 +1,6 @@
 import { Slice } from '../bytes/slice.js'
 import type { Encoded, Entry, Format } from './entry.js'
+import { NEVER } from './expiry.js'
 
 /**
  * A position among keys, and among the versions of one key. Memtables, runs of tables and merges all keep
@@ -35,5 +36,6 @@ export class Lookup {
 
   foundKind = 0
   foundSequence = 0
+  foundExpiresAt = NEVER
   foundValue: Encoded | undefined = undefined
 }

@@ -4,7 +4,7 @@ import type { Directory } from '../../base/files/directory.js'
 import type { BlockCache } from '../../sstable/block-cache.js'
 import { OpenFiles } from '../../sstable/open-files.js'
 import { EmptySpans } from '../read/empty-spans.js'
-import { Snapshot } from '../read/snapshots.js'
+import { Snapshot, TIMELESS } from '../read/snapshots.js'
 import { View, type ViewSource } from '../read/view.js'
 import { Version } from '../versions/version.js'
 import { type Replayed, replay } from './replay.js'
@@ -15,7 +15,7 @@ export class PrivateViews implements ViewSource {
   readonly files: OpenFiles
   readonly emptySpans = new EmptySpans()
   readonly #cache: BlockCache
-  /** All who read one view share one snapshot. Being the latest counts as a hold on it. */
+  /** All who read one view share one snapshot, unless each needs its own time. Being the latest counts as a hold on it. */
   readonly #views = new Map<Snapshot, View>()
   #replayed: Replayed[] = []
   #latest: Snapshot
@@ -47,7 +47,14 @@ export class PrivateViews implements ViewSource {
   }
 
   takeSnapshot(): Snapshot {
-    return this.#latest.retain()
+    const shared = this.#latest.retain()
+    if (!this.#latestView.hasExpiry) return shared
+    const timed = new Snapshot(shared.sequence, Date.now(), () => {
+      this.#views.delete(timed)
+      shared.release()
+    })
+    this.#views.set(timed, this.#latestView)
+    return timed
   }
 
   /** If this throws, reads go on as before. */
@@ -79,7 +86,7 @@ export class PrivateViews implements ViewSource {
   }
 
   #hold(view: View, sequence: number): Snapshot {
-    const snapshot = new Snapshot(sequence, () => {
+    const snapshot = new Snapshot(sequence, TIMELESS, () => {
       this.#views.delete(snapshot)
       this.#closeUnusedFiles()
     })
@@ -88,7 +95,7 @@ export class PrivateViews implements ViewSource {
   }
 
   #closeUnusedFiles(): void {
-    const tables = [...this.#views.values()].flatMap((view) => view.version.tables)
+    const tables = [...new Set(this.#views.values())].flatMap((view) => view.version.tables)
     this.files.keepOnly(new Set(tables.map((table) => table.info.number)))
   }
 }

@@ -1,9 +1,10 @@
 import { compare, type Slice } from '../../base/bytes/slice.js'
-import { type Entry, KIND_MASK, PUT } from '../../base/keys/entry.js'
+import { type Entry, EXPIRES } from '../../base/keys/entry.js'
 import { EVERY_KEY, isBefore, type KeyRange, successor } from '../../base/keys/key-range.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { LayeredTombstones } from './layered-tombstones.js'
 import type { MergeCursor } from './merge-cursor.js'
+import { type Instant, TIMELESS } from './snapshots.js'
 import type { Pinned, View } from './view.js'
 
 /** After each run of this many dead keys, we look for a way to jump. A power of two. */
@@ -11,29 +12,33 @@ const DEAD_KEYS_BEFORE_JUMP = 8
 /** Each record replaces a span, and only so many replaced ones are kept for older snapshots. */
 const DEAD_KEYS_WORTH_REMEMBERING = 32
 
-/** Walks a view's cursor over the keys that have a value at one sequence number. It lasts for one pin. */
+/** Walks a view's cursor over the keys that have a value at one instant. It lasts for one pin. */
 export class LiveKeys {
   readonly #view: View
   readonly #cursor: MergeCursor
   readonly #tombstones: LayeredTombstones
   readonly #pinned: Pinned
   readonly #sequence: number
+  readonly #instant: Instant
   readonly #range: KeyRange
   readonly #reverse: boolean
   /** The cursor meets every write up to this. One that an earlier read left in place may miss those made since. */
   #seenThrough: number
   /** Of the current key's newest version, which the reader may not see. */
   #newestSequence = 0
+  /** Of the dead keys passed so far, some were alive until this time. */
+  #deadSinceMs = TIMELESS
 
-  constructor(view: View, pinned: Pinned, sequence: number, range: KeyRange, reverse: boolean) {
+  constructor(view: View, pinned: Pinned, instant: Instant, range: KeyRange, reverse: boolean) {
     this.#view = view
     this.#cursor = view.cursor
     this.#tombstones = view.tombstones
     this.#pinned = pinned
-    this.#sequence = sequence
+    this.#sequence = instant.sequence
+    this.#instant = instant
     this.#range = range
     this.#reverse = reverse
-    this.#seenThrough = sequence
+    this.#seenThrough = instant.sequence
   }
 
   /** The visible version of the current key. */
@@ -73,9 +78,11 @@ export class LiveKeys {
     this.#newestSequence = cursor.entry.sequence
     if (!cursor.toVersionAt(this.#sequence)) return false
     const { entry } = cursor
-    return (
-      (entry.tag & KIND_MASK) === PUT && this.#tombstones.newestCovering(entry.key, this.#sequence) < entry.sequence
-    )
+    if (entry.hasValueAt(this.#instant.timeMs)) {
+      return this.#tombstones.newestCovering(entry.key, this.#sequence) < entry.sequence
+    }
+    if ((entry.tag & EXPIRES) !== 0) this.#deadSinceMs = Math.max(this.#deadSinceMs, entry.expiresAt)
+    return false
   }
 
   /** From a dead key, on to the next live one. A long run is remembered, for later snapshots too if nothing revives it. */
@@ -90,8 +97,9 @@ export class LiveKeys {
       if ((deadKeys & (DEAD_KEYS_BEFORE_JUMP - 1)) !== 0) hasKey = cursor.step()
       else {
         runStart ??= cursor.entry.key.clone()
-        const span = this.#pinned.emptySpans.around(cursor.entry.key, this.#view, this.#sequence)
+        const span = this.#pinned.emptySpans.around(cursor.entry.key, this.#view, this.#instant)
         until = Math.min(until, span?.until ?? until)
+        this.#deadSinceMs = Math.max(this.#deadSinceMs, span?.sinceMs ?? TIMELESS)
         hasKey = span === undefined ? cursor.step() && this.#skipCleared() : this.#jump(span)
       }
       const inRange = hasKey && this.#isInRange()
@@ -117,6 +125,7 @@ export class LiveKeys {
     const range = this.#reverse
       ? { lower: hasKey ? successor(key) : EVERY_KEY.lower, upper: successor(runStart) }
       : { lower: runStart, upper: hasKey ? key.clone() : undefined }
-    this.#pinned.emptySpans.record({ ...range, since: this.#sequence, until }, deadKeys, this.#view)
+    const span = { ...range, since: this.#sequence, until, sinceMs: this.#deadSinceMs }
+    this.#pinned.emptySpans.record(span, deadKeys, this.#view, this.#instant.timeMs)
   }
 }

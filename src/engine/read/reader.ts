@@ -2,6 +2,7 @@ import { ByteBuffer } from '../../base/bytes/byte-buffer.js'
 import { hashKey } from '../../base/bytes/hash.js'
 import { Lookup } from '../../base/keys/cursor.js'
 import type { Encoded, Format } from '../../base/keys/entry.js'
+import { NEVER } from '../../base/keys/expiry.js'
 import { keyTooLong } from '../../base/keys/key-range.js'
 import { MAX_KEY_BYTES } from '../../base/limits.js'
 import { PendingWork } from '../pending-work.js'
@@ -41,6 +42,11 @@ export class Reader {
     return this.#find(key, 'none', snapshot, fillCache)
   }
 
+  /** NEVER for a lasting key, and undefined for an absent one. */
+  expiresAt(key: Encoded, snapshot: Snapshot | undefined): number | undefined {
+    return this.#find(key, 'none', snapshot, true) ? this.#lookup.foundExpiresAt : undefined
+  }
+
   /** Runs several reads on `snapshot`, or on one taken for them. */
   atOneInstant<Result>(snapshot: Snapshot | undefined, reads: (snapshot: Snapshot) => Result): Result {
     const held = snapshot?.retain() ?? this.takeSnapshot()
@@ -77,7 +83,16 @@ export class Reader {
     lookup.hash = hashKey(buffer.asSlice(lookup.key))
     lookup.format = format
     lookup.fillCache = fillCache
-    return this.withView(snapshot, this.#findInView)
+    return this.#findAt(snapshot)
+  }
+
+  #findAt(snapshot: Snapshot | undefined): boolean {
+    if (!this.withView(snapshot, this.#findInView)) return false
+    const expiresAt = this.#lookup.foundExpiresAt
+    if (expiresAt === NEVER) return true
+    if (snapshot !== undefined) return expiresAt > snapshot.timeMs
+    // Another thread may have renewed the key since it was found, so only a snapshot can say that it has expired.
+    return expiresAt > Date.now() || this.atOneInstant(undefined, (taken) => this.#findAt(taken))
   }
 
   readonly #findInView = (view: View, sequence: number): boolean => {

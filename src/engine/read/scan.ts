@@ -5,21 +5,22 @@ import { MIB } from '../../base/limits.js'
 import { keysOf } from '../../sstable/table-info.js'
 import { LiveKeys } from './live-keys.js'
 import type { Reader } from './reader.js'
-import { type Holds, type Snapshot, SnapshotHold } from './snapshots.js'
+import { type Holds, type Instant, type Snapshot, SnapshotHold } from './snapshots.js'
 import { countableTables, countTable } from './table-count.js'
 import type { View } from './view.js'
 
 export interface ScanOptions {
   readonly range: KeyRange
   readonly reverse: boolean
-  /** What each item is: a `[key, value]` pair, a key, or a value. */
-  readonly items: 'entries' | 'keys' | 'values'
+  /** What each item is: a `[key, value]` pair, the same with the time when it expires, a key, or a value. */
+  readonly items: 'entries' | 'entries-with-expiry' | 'keys' | 'values'
   readonly keyFormat: Format
   readonly valueFormat: Format
   readonly fillCache: boolean
 }
 
-export type ScanItem = Encoded | undefined | [Encoded | undefined, Encoded | undefined]
+export type ScanItem = Encoded | undefined | Pair | [...Pair, expiresAt: number]
+type Pair = [key: Encoded | undefined, value: Encoded | undefined]
 
 /** Counting goes in stretches of this many keys, so that it never keeps a view pinned for long. */
 const COUNT_STRETCH = 65_536
@@ -34,7 +35,7 @@ let lastTurn = 0
  * V8 watches each array literal, and once its arrays have mostly survived a collection, as they do when someone keeps a
  * whole range, it makes all later ones in old space. That slowed scans sixfold. A rest parameter is not watched.
  */
-const pair = (...items: [Encoded | undefined, Encoded | undefined]): ScanItem => items
+const pair = (...items: Pair): ScanItem => items
 
 /**
  * A range of the store as it was at one instant, read a stretch at a time. Between reads it holds only a
@@ -45,6 +46,7 @@ export class Scan {
   readonly #reader: Reader
   readonly #options: ScanOptions
   readonly #hold: SnapshotHold
+  readonly #instant: Instant
   #start: Slice | undefined
   #startIsInclusive: boolean
   /** Equals a view's `cursorUser` while its cursor is still on `#start`. */
@@ -54,7 +56,9 @@ export class Scan {
   constructor(reader: Reader, options: ScanOptions, snapshot: Snapshot | undefined, holds?: Holds) {
     this.#reader = reader
     this.#options = options
-    this.#hold = new SnapshotHold(snapshot?.retain() ?? reader.takeSnapshot(), this, holds)
+    const held = snapshot?.retain() ?? reader.takeSnapshot()
+    this.#hold = new SnapshotHold(held, this, holds)
+    this.#instant = held
     this.#start = options.reverse ? options.range.upper : options.range.lower
     this.#startIsInclusive = !options.reverse
     this.isDone = isEmpty(options.range)
@@ -71,9 +75,9 @@ export class Scan {
   /** The next items: at least one unless the scan is done, and no more once they pass `maxBytes`. */
   read(maxItems: number, maxBytes: number): ScanItem[] {
     if (this.isDone) return []
-    return this.#reader.withView(this.#hold.snapshot, (view, sequence) => {
+    return this.#reader.withView(this.#hold.snapshot, (view) => {
       const items: ScanItem[] = []
-      const keys = this.#walk(view, sequence, this.#options.range)
+      const keys = this.#walk(view, this.#options.range)
       let sizeBytes = 0
       let hasKey = this.#resume(view, keys)
       for (; hasKey; hasKey = keys.step()) {
@@ -106,11 +110,11 @@ export class Scan {
     const { snapshot } = this.#hold
     const rest = { lower: successor(this.#start as Slice), upper: this.#options.range.upper }
     let total = 0
-    for (const table of this.#reader.withView(snapshot, (view, sequence) => countableTables(view, sequence, rest))) {
+    for (const table of this.#reader.withView(snapshot, (view) => countableTables(view, this.#instant, rest))) {
       const part = intersection(rest, keysOf(table))
-      const count = this.#reader.withView(snapshot, (view, sequence) => {
+      const count = this.#reader.withView(snapshot, (view) => {
         view.fillCache = this.#options.fillCache
-        return countTable(view, sequence, table, part)
+        return countTable(view, this.#instant, table, part)
       })
       if (count === undefined) continue
       total += this.#countWithin({ lower: rest.lower, upper: part.lower }, Number.POSITIVE_INFINITY) + count
@@ -123,8 +127,8 @@ export class Scan {
     let total = 0
     while (!this.isDone && total < limit) {
       const stretch = Math.min(limit - total, COUNT_STRETCH)
-      total += this.#reader.withView(this.#hold.snapshot, (view, sequence) => {
-        const keys = this.#walk(view, sequence, range)
+      total += this.#reader.withView(this.#hold.snapshot, (view) => {
+        const keys = this.#walk(view, range)
         let counted = 0
         let hasKey = this.#resume(view, keys)
         while (hasKey && ++counted < stretch) hasKey = keys.step()
@@ -135,10 +139,10 @@ export class Scan {
     return total
   }
 
-  #walk(view: View, sequence: number, range: KeyRange): LiveKeys {
+  #walk(view: View, range: KeyRange): LiveKeys {
     const { reverse, fillCache } = this.#options
     view.fillCache = fillCache
-    return new LiveKeys(view, this.#reader.pinned, sequence, range, reverse)
+    return new LiveKeys(view, this.#reader.pinned, this.#instant, range, reverse)
   }
 
   #resume(view: View, keys: LiveKeys): boolean {
@@ -164,6 +168,8 @@ export class Scan {
     // A key cut from its block's text would keep the block's values alive, which a list of keys should not.
     if (items === 'keys') return decode(key, key.start, key.end, keyIsAscii, keyFormat)
     const value = entry.decodeInScan(key.end, entry.valueEnd, (tag & VALUE_IS_ASCII) !== 0, valueFormat)
-    return items === 'values' ? value : pair(entry.decodeInScan(key.start, key.end, keyIsAscii, keyFormat), value)
+    if (items === 'values') return value
+    const decodedKey = entry.decodeInScan(key.start, key.end, keyIsAscii, keyFormat)
+    return items === 'entries' ? pair(decodedKey, value) : [decodedKey, value, entry.expiresAt]
   }
 }

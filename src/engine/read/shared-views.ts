@@ -14,12 +14,14 @@ import { type Control, Word } from '../shared/control.js'
 import type { ThreadTable } from '../shared/thread-table.js'
 import type { Version } from '../versions/version.js'
 import { EmptySpans } from './empty-spans.js'
-import { type Snapshot, SnapshotList } from './snapshots.js'
+import { type Snapshot, SnapshotList, TIMELESS } from './snapshots.js'
 import type { View, ViewSource } from './view.js'
 
 /** As in LevelDB, reads can earn a compaction: it runs in the background, while they hold up their callers. */
 const ENTRIES_MERGED_PER_READ = 32
 const FEWEST_READS = 10_000
+/** The clock seldom ticks during one pin, but a fake one may tick at every reading. */
+const MOST_PINS_FOR_A_TIME = 4
 
 /** Every read probes each table of level 0. After this many with no change to the tables, it is merged. 0 for never. */
 function readsWorthMergingLevel0({ levels, runs }: Version): number {
@@ -58,7 +60,10 @@ export class SharedViews implements ViewSource {
     this.#threads = threads
     this.#order = order
     this.#hooks = hooks
-    this.#snapshots = new SnapshotList((oldest) => threads.setOldestSnapshot(oldest))
+    this.#snapshots = new SnapshotList((oldest) => {
+      if (oldest !== undefined) threads.setSnapshotTime(oldest.earliestTimeMs)
+      threads.setOldestSnapshot(oldest?.sequence)
+    })
   }
 
   pin(): View {
@@ -95,22 +100,36 @@ export class SharedViews implements ViewSource {
   }
 
   takeSnapshot(): Snapshot {
-    // A compaction that misses this lower bound has read its horizon already, from before our sequence number.
+    // A compaction that misses this lower bound has read its horizon and the clock already, and so before we do.
     if (this.#snapshots.isEmpty) this.#threads.setOldestSnapshot(this.sequence)
     try {
-      this.pin()
+      const { hasExpiry } = this.pin()
+      this.unpin()
+      const timeMs = hasExpiry ? this.#timeOfFreshSequence() : TIMELESS
+      return this.#snapshots.add(this.sequence, timeMs)
     } catch (error) {
       if (this.#snapshots.isEmpty) this.#threads.setOldestSnapshot(undefined)
       throw error
     }
-    this.unpin()
-    return this.#snapshots.add(this.sequence)
   }
 
   /** The thread's slot may pass to another, so snapshots released after this leave it alone. */
   close(): void {
     this.#snapshots.close()
     this.#view = undefined
+  }
+
+  /**
+   * Loads `sequence` again, between two equal readings of the clock. With a time from after it, a key that another
+   * thread had renewed in between would seem to have expired.
+   */
+  #timeOfFreshSequence(): number {
+    for (let pins = 1; ; pins++) {
+      const timeMs = Date.now()
+      this.pin()
+      this.unpin()
+      if (timeMs === Date.now() || pins === MOST_PINS_FOR_A_TIME) return timeMs
+    }
   }
 
   #refresh(): void {

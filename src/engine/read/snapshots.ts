@@ -1,13 +1,27 @@
-/** A sequence number that compaction keeps readable. It holds no memtable and no file. */
-export class Snapshot {
+/** The time of a snapshot that holds nothing that expires, and so has no need of the clock. */
+export const TIMELESS = 0
+
+/** What a read sees: the writes up to `sequence`, less the puts that have expired by `timeMs`. */
+export interface Instant {
   readonly sequence: number
+  readonly timeMs: number
+}
+
+/** An instant that compaction keeps readable. It holds no memtable and no file. */
+export class Snapshot implements Instant {
+  readonly sequence: number
+  readonly timeMs: number
+  /** Its time, or that of a newer snapshot of this thread's if the clock has stepped back. */
+  earliestTimeMs: number
   readonly #onRelease: (snapshot: Snapshot) => void
   #holders = 1
   older: Snapshot | undefined = undefined
   newer: Snapshot | undefined = undefined
 
-  constructor(sequence: number, onRelease: (snapshot: Snapshot) => void) {
+  constructor(sequence: number, timeMs: number, onRelease: (snapshot: Snapshot) => void) {
     this.sequence = sequence
+    this.timeMs = timeMs
+    this.earliestTimeMs = timeMs
     this.#onRelease = onRelease
   }
 
@@ -54,10 +68,10 @@ export class SnapshotHold {
 
 /** One thread's snapshots, oldest first. Other threads need to know only the oldest. */
 export class SnapshotList {
-  #publish: ((oldest: number | undefined) => void) | undefined
+  #publish: ((oldest: Snapshot | undefined) => void) | undefined
   #newest: Snapshot | undefined
 
-  constructor(publish: (oldest: number | undefined) => void) {
+  constructor(publish: (oldest: Snapshot | undefined) => void) {
     this.#publish = publish
   }
 
@@ -65,10 +79,14 @@ export class SnapshotList {
     return this.#newest === undefined
   }
 
-  add(sequence: number): Snapshot {
-    const snapshot = new Snapshot(sequence, this.#remove)
+  add(sequence: number, timeMs: number): Snapshot {
+    const snapshot = new Snapshot(sequence, timeMs, this.#remove)
+    for (let each = this.#newest; each !== undefined && each.earliestTimeMs > timeMs; each = each.older) {
+      each.earliestTimeMs = timeMs
+      if (each.older === undefined) this.#publish?.(each)
+    }
     snapshot.older = this.#newest
-    if (this.#newest === undefined) this.#publish?.(sequence)
+    if (this.#newest === undefined) this.#publish?.(snapshot)
     else this.#newest.newer = snapshot
     this.#newest = snapshot
     return snapshot
@@ -83,7 +101,7 @@ export class SnapshotList {
     const { older, newer } = snapshot
     if (newer === undefined) this.#newest = older
     else newer.older = older
-    if (older === undefined) this.#publish?.(newer?.sequence)
+    if (older === undefined) this.#publish?.(newer)
     else older.newer = newer
     snapshot.older = undefined
     snapshot.newer = undefined

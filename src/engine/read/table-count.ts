@@ -4,12 +4,12 @@
 
 import { hashKey } from '../../base/bytes/hash.js'
 import { compare, type Slice } from '../../base/bytes/slice.js'
-import { KIND_MASK, PUT } from '../../base/keys/entry.js'
 import { isBefore, type KeyRange, overlaps } from '../../base/keys/key-range.js'
 import { Run } from '../../sstable/run.js'
 import { RunCursor } from '../../sstable/run-cursor.js'
 import type { Table } from '../../sstable/table.js'
 import { keysOf, type TableInfo } from '../../sstable/table-info.js'
+import type { Instant } from './snapshots.js'
 import type { View } from './view.js'
 
 /** With more newer keys than this for each of its own, a table saves little, and the view would stay pinned for long. */
@@ -20,7 +20,7 @@ const STEPS_BEFORE_SEEK = 12
 /** The first table of the run that reaches `table`'s smallest key. */
 const tableAt = (run: Run, table: TableInfo): Table | undefined => run.tables.at(run.tableFor(table.smallest))
 
-function isCountable(view: View, sequence: number, table: TableInfo, runIndex: number): boolean {
+function isCountable(view: View, { sequence, timeMs }: Instant, table: TableInfo, runIndex: number): boolean {
   const isClearOf = (run: Run): boolean => {
     const other = tableAt(run, table)?.info
     return other === undefined || compare(other.smallest, table.largest) > 0
@@ -28,20 +28,21 @@ function isCountable(view: View, sequence: number, table: TableInfo, runIndex: n
   return (
     table.deletionCount + table.olderCount === 0 &&
     table.newestSequence <= sequence &&
+    table.firstExpiryMs > timeMs &&
     view.version.runs.slice(runIndex + 1).every(isClearOf) &&
     !view.tombstones.anyAfter(table.oldestSequence, keysOf(table))
   )
 }
 
 /** The tables that overlap `range`, to try `countTable` on. They are in key order, and share no key. */
-export function countableTables(view: View, sequence: number, range: KeyRange): TableInfo[] {
+export function countableTables(view: View, instant: Instant, range: KeyRange): TableInfo[] {
   return view.version.runs
     .flatMap((run, runIndex) =>
       run.tables
         .slice(run.tableFor(range.lower), range.upper && run.tableFor(range.upper) + 1)
         .map((table) => table.info)
         .filter(
-          (table) => overlaps(range, table.smallest, table.largest) && isCountable(view, sequence, table, runIndex),
+          (table) => overlaps(range, table.smallest, table.largest) && isCountable(view, instant, table, runIndex),
         ),
     )
     .sort((a, b) => compare(a.smallest, b.smallest))
@@ -50,15 +51,16 @@ export function countableTables(view: View, sequence: number, range: KeyRange): 
 /** The live keys of a range within the table's bounds. Undefined if they have to be walked after all. */
 export function countTable(
   view: View,
-  sequence: number,
+  instant: Instant,
   info: TableInfo,
   { lower, upper }: KeyRange,
 ): number | undefined {
   const { runs } = view.version
   const runIndex = runs.findIndex((run) => tableAt(run, info)?.info.number === info.number)
-  if (runIndex < 0 || !isCountable(view, sequence, info, runIndex)) return undefined
+  if (runIndex < 0 || !isCountable(view, instant, info, runIndex)) return undefined
 
   const { tombstones } = view
+  const { sequence, timeMs } = instant
   const table = tableAt(runs[runIndex], info) as Table
   const ownKeys = new TableKeys(table, view)
   const newer = view.cursorAbove(runIndex)
@@ -67,9 +69,9 @@ export function countTable(
   for (let hasKey = newer.seekForward(lower); hasKey && isBefore(newer.entry.key, upper); hasKey = newer.next()) {
     if (--keysLeft < 0) return undefined
     if (!newer.toVersionAt(sequence)) continue
-    const { key, tag, sequence: written } = newer.entry
-    if ((tag & KIND_MASK) === PUT && tombstones.newestCovering(key, sequence) < written) count++
-    if (ownKeys.has(key)) count--
+    const { entry } = newer
+    if (entry.hasValueAt(timeMs) && tombstones.newestCovering(entry.key, sequence) < entry.sequence) count++
+    if (ownKeys.has(entry.key)) count--
   }
   return count
 }

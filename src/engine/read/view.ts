@@ -1,5 +1,6 @@
 import type { Lookup } from '../../base/keys/cursor.js'
 import { PUT } from '../../base/keys/entry.js'
+import { NEVER } from '../../base/keys/expiry.js'
 import type { Memtable } from '../../memtable/memtable.js'
 import { type CachePolicy, RunCursor } from '../../sstable/run-cursor.js'
 import type { Version } from '../versions/version.js'
@@ -26,6 +27,8 @@ export interface ViewSource extends Pinned {
   takeSnapshot(): Snapshot
 }
 
+const hasExpiry = (memtable: Memtable): boolean => memtable.hasExpiry
+
 /** The memtables and tables that make up the store, as one thread saw them. */
 export class View implements CachePolicy {
   /** Newest first. */
@@ -41,12 +44,19 @@ export class View implements CachePolicy {
   #tombstones: LayeredTombstones
   /** Each memtable's `lastClear` when `#tombstones` was made. */
   readonly #lastClears: number[]
+  readonly #tablesHaveExpiry: boolean
 
   constructor(memtables: readonly Memtable[], version: Version) {
     this.memtables = memtables
     this.version = version
     this.#tombstones = new LayeredTombstones([version.tombstones])
     this.#lastClears = memtables.map(() => 0)
+    this.#tablesHaveExpiry = version.tables.some((table) => table.info.firstExpiryMs !== NEVER)
+  }
+
+  /** Whether any visible put expires. If not, no read needs the clock. */
+  get hasExpiry(): boolean {
+    return this.#tablesHaveExpiry || this.memtables.some(hasExpiry)
   }
 
   get cursor(): MergeCursor {
@@ -77,7 +87,7 @@ export class View implements CachePolicy {
     return this.#tombstones
   }
 
-  /** Whether the key has a value. If so, the lookup holds it. */
+  /** Whether the key has a value, which may have expired. If so, the lookup holds it. */
   find(lookup: Lookup): boolean {
     return (
       this.findNewest(lookup) &&

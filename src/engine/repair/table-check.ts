@@ -9,14 +9,30 @@ import type { Table } from '../../sstable/table.js'
 import { EntryOrder, Step } from './entry-order.js'
 import type { Progress } from './progress.js'
 
-const TALLIES = ['entryCount', 'deletionCount', 'olderCount', 'oldestSequence', 'newestSequence'] as const
+const TALLIES = [
+  'entryCount',
+  'deletionCount',
+  'olderCount',
+  'oldestSequence',
+  'newestSequence',
+  'firstExpiryMs',
+  'lastExpiryMs',
+] as const
 
 /** Reads a whole table, and checks all that reads and compactions take on trust. It throws the first problem. */
 export class TableCheck {
   readonly #table: Table
   readonly #order = new EntryOrder()
   readonly #lookup = new Lookup()
-  readonly #tally = { entryCount: 0, deletionCount: 0, olderCount: 0, oldestSequence: Infinity, newestSequence: 0 }
+  readonly #tally = {
+    entryCount: 0,
+    deletionCount: 0,
+    olderCount: 0,
+    oldestSequence: Infinity,
+    newestSequence: 0,
+    firstExpiryMs: Infinity,
+    lastExpiryMs: 0,
+  }
   #expectsOlder = false
 
   constructor(table: Table) {
@@ -72,13 +88,15 @@ export class TableCheck {
     return isFound ? undefined : 'the hash index misses a key'
   }
 
-  #count({ tag, sequence }: Entry): void {
+  #count({ tag, sequence, expiresAt }: Entry): void {
     const tally = this.#tally
     tally.entryCount++
     if ((tag & KIND_MASK) === DELETE) tally.deletionCount++
     if ((tag & IS_OLDER) !== 0) tally.olderCount++
     tally.oldestSequence = Math.min(tally.oldestSequence, sequence)
     tally.newestSequence = Math.max(tally.newestSequence, sequence)
+    tally.firstExpiryMs = Math.min(tally.firstExpiryMs, expiresAt)
+    tally.lastExpiryMs = Math.max(tally.lastExpiryMs, expiresAt)
   }
 
   #fail(problem: string): never {

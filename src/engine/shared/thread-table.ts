@@ -28,6 +28,8 @@ const ABANDONED = 7
 const SNAPSHOT = 8
 /** While this is above 0, no file is deleted. */
 const FILE_HOLDS = 10
+/** Two words, which count while the thread has a snapshot: none of them reads at an earlier time. */
+const SNAPSHOT_TIME = 12
 
 /** A thread starts as a guest. */
 export enum Role {
@@ -64,6 +66,7 @@ export class ThreadTable implements LockOwner, ArenaUser {
   readonly #words: Int32Array
   readonly #slots: ThreadSlots
   readonly #base: number
+  #snapshotTimeMs = 0
 
   /** Takes a slot for this thread. */
   constructor(control: Control, sign: LifeSign) {
@@ -178,6 +181,20 @@ export class ThreadTable implements LockOwner, ArenaUser {
       if (held !== 0 && this.#isLive(slot)) oldest = Math.min(oldest, held - 1)
     }
     return oldest
+  }
+
+  setSnapshotTime(timeMs: number): void {
+    if (timeMs === this.#snapshotTimeMs) return
+    this.#snapshotTimeMs = timeMs
+    Atomics.store(this.#control.counters, (this.#base + SNAPSHOT_TIME) >> 1, BigInt(Math.floor(timeMs)))
+  }
+
+  /** The earliest time that a snapshot of any live thread reads at, or Infinity. */
+  get earliestSnapshotTimeMs(): number {
+    const counter = (slot: number, field: number): number =>
+      Number(Atomics.load(this.#control.counters, (baseOf(slot) + field) >> 1))
+    const holders = this.#ownedSlots().filter((slot) => counter(slot, SNAPSHOT) !== 0 && this.#isLive(slot))
+    return Math.min(...holders.map((slot) => counter(slot, SNAPSHOT_TIME)))
   }
 
   /** Keeps every file from being deleted, across awaits, until the matching call with -1. */

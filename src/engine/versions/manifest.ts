@@ -2,9 +2,10 @@
 // the highest number counts, so there is no log of edits whose tail could be in doubt.
 //
 //   | store id: sized, from format 2 | last sequence: u64 | ranges file: u64 | logs: list of u64
-//   | for each of 7 levels: list of tables |
+//   | for each of 7 levels: list of tables | list of expiry times, from format 2 |
 //   table: | number | size | index offset | oldest sequence | newest sequence | entries | deletions
 //          | older versions | horizon |, each a u64, then | smallest: sized | largest: sized |
+//   expiry times, of a table with a put that expires: | its number: u64 | first: f64 | rewrite at: f64 | last: f64 |
 //
 // Clears that have left the memtable stand in a ranges file, until no table holds anything that they hide:
 //
@@ -17,9 +18,10 @@ import type { ByteReader } from '../../base/bytes/byte-reader.js'
 import { compare, Slice } from '../../base/bytes/slice.js'
 import type { Directory } from '../../base/files/directory.js'
 import { FILE_HEADER_BYTES, fileName, readFramedFile, writeFramedFile } from '../../base/files/file-format.js'
+import { NEVER } from '../../base/keys/expiry.js'
 import { isEmpty } from '../../base/keys/key-range.js'
 import type { RangeTombstone } from '../../memtable/range-tombstones.js'
-import type { TableInfo } from '../../sstable/table-info.js'
+import { type ExpiryTimes, NO_EXPIRY, type TableInfo } from '../../sstable/table-info.js'
 
 export const LEVEL_COUNT = 7
 export const BOTTOM_LEVEL = LEVEL_COUNT - 1
@@ -82,6 +84,7 @@ export function writeDraft(directory: Directory, manifest: Manifest): void {
       output.appendSized(table.largest)
     }
   }
+  appendExpiryTimes(output, manifest.levels.flat())
   writeFramedFile(directory, { type: 'draft', number: manifest.number }, output)
 }
 
@@ -109,6 +112,7 @@ export function readManifestAlone(
   const rangesNumber = reader.uint53()
   const logs = reader.list(() => reader.uint53())
   const levels = Array.from({ length: LEVEL_COUNT }, () => reader.list(() => readTableInfo(reader)))
+  if (version > 1) readExpiryTimes(reader, levels.flat())
   reader.finish()
 
   const numbers = [...logs, ...levels.flat().map((table) => table.number), rangesNumber]
@@ -143,6 +147,7 @@ function readTableInfo(reader: ByteReader): TableInfo {
     // Copies, or each long-lived table would keep a whole manifest in memory.
     smallest: reader.sized().clone(),
     largest: reader.sized().clone(),
+    ...NO_EXPIRY,
   }
   const isPossible =
     table.indexOffset > FILE_HEADER_BYTES &&
@@ -152,6 +157,29 @@ function readTableInfo(reader: ByteReader): TableInfo {
     compare(table.smallest, table.largest) <= 0
   reader.require(isPossible, `what it says of table ${table.number} is impossible`)
   return table
+}
+
+function appendExpiryTimes(output: ByteBuffer, tables: readonly TableInfo[]): void {
+  const expiring = tables.filter((table) => table.firstExpiryMs !== NEVER)
+  output.appendUint32(expiring.length)
+  for (const { number, firstExpiryMs, rewriteAtMs, lastExpiryMs } of expiring) {
+    output.appendUint53(number)
+    for (const timeMs of [firstExpiryMs, rewriteAtMs, lastExpiryMs]) output.appendFloat64(timeMs)
+  }
+}
+
+/** Completes the tables that have just been read. */
+function readExpiryTimes(reader: ByteReader, tables: readonly TableInfo[]): void {
+  const timesOf = new Map(
+    reader.list((): [number, ExpiryTimes] => {
+      const number = reader.uint53()
+      const [firstExpiryMs, rewriteAtMs, lastExpiryMs] = [reader.float64(), reader.float64(), reader.float64()]
+      const inOrder = firstExpiryMs <= rewriteAtMs && rewriteAtMs <= lastExpiryMs
+      reader.require(inOrder, `what it says of table ${number} is impossible`)
+      return [number, { firstExpiryMs, rewriteAtMs, lastExpiryMs }]
+    }),
+  )
+  for (const table of tables) Object.assign(table, timesOf.get(table.number))
 }
 
 export function writeRanges(directory: Directory, number: number, tombstones: readonly RangeTombstone[]): void {
