@@ -1,6 +1,9 @@
 // A map's operations on one thread. Each is meant for `SharedHeap.run`, and leaves nothing behind if it throws.
 //
 //   the root:  | the index's root | … | count, on a cache line of its own | … |
+//
+// Ordering (ordering.ts): a value is stored whole before the index takes its address, and so the index PUBLISHes it.
+// It never changes after that.
 
 import type { Slice } from '../base/bytes/slice.js'
 import { successor } from '../base/keys/key-range.js'

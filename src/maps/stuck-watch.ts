@@ -4,6 +4,8 @@
 // 1. A thread that stays at work in one operation may be the holder, however long it takes.
 // 2. So may each of a stream of operations. A waiter that sees no other explanation has new ones kept out for a while.
 // 3. It is stuck once no operation has begun, and all that are under way have been waiting, for several looks in a row.
+//
+// Ordering: none is needed. The counts are written plainly, and compared a quarter of a second apart.
 import { OPERATIONS, slotOf, WAITS } from './heap-layout.js'
 
 /** One look could catch a live thread between waiting and working. */

@@ -7,7 +7,7 @@
 //   b. Nothing moves up past an atomic load. Earlier plain accesses may sink below it.
 //   c. Nothing sinks below an atomic store. Later plain accesses may move up past it.
 //   d. A read-modify-write is such a load and then such a store, so a later plain access may pass its store.
-//   e. A load stays after the load that its address was computed from.
+//   e. A load stays after the load that its address was computed from, but not after one that only decides a branch.
 //
 // So every protocol is built from these, and says which it relies on:
 //

@@ -1,5 +1,8 @@
 // A user's `compact(range)`, posted in the control block for whichever thread does maintenance. There is room
 // for one at a time. Long bounds are cut short, which can only widen the range.
+//
+// Ordering (ordering.ts): the ticket's store PUBLISHes the bounds. They can be read torn only once their caller has
+// given up, and to compact any range is harmless.
 
 import { Slice } from '../../base/bytes/slice.js'
 import { type KeyRange, shortened } from '../../base/keys/key-range.js'

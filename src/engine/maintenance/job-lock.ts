@@ -3,6 +3,7 @@
 // 1. Steps run under the maintenance lock, a few milliseconds' worth at a time.
 // 2. A flush or compaction in progress, a job, is private to the thread that began it: the job owner. It changes nothing
 //    that others see until it is installed, so a thread that takes the ownership over just sweeps its files away.
+// 3. Ordering (ordering.ts): the lock's ACQUIRE and RELEASE. The owner and its heartbeat are atomic words.
 import { SharedLock } from '../../base/threads/shared-lock.js'
 import { type Control, sharedClockMs, Word } from '../shared/control.js'
 import type { ThreadTable } from '../shared/thread-table.js'

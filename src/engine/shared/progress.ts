@@ -1,5 +1,8 @@
 // How a thread waits for maintenance, or for a transaction's turn to end. Whoever brings such a thing about counts it
 // in one shared word, which wakes every waiter. A waiter reads the count, tries, and sleeps while the count is the same.
+//
+// Ordering (ordering.ts): the count's step PUBLISHes what was brought about. A waiter must have the count before it
+// tries: from an atomic load, or from a plain one that taking a lock follows.
 import { clearTimeout, setTimeout } from 'node:timers'
 import { pause } from '../../base/threads/event-loop.js'
 import { canShareMemory, waitWhile } from '../../base/threads/shared-memory.js'

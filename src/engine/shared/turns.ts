@@ -9,6 +9,7 @@
 //    anyone may end a turn whose holder is dead or out of time.
 // 3. Transactions that want the turn, and writes that it holds back, wait in one line. A turn begins only when
 //    nobody is ahead, so neither kind starves the other. Whoever stops looking is passed over, but keeps its place.
+// 4. Ordering (ordering.ts): the commit lock's ACQUIRE and RELEASE. By 2, a late sight of an end or a renewal is harmless.
 
 import { Slice } from '../../base/bytes/slice.js'
 import { contains, type KeyRange, shortened } from '../../base/keys/key-range.js'

@@ -18,8 +18,14 @@
 //
 // Ordering (ordering.ts): taking an orec is an ACQUIRE, which also PUBLISHes the new node that is then linked under it.
 // Reads VALIDATE, from the atomic load of the clock in `begin`. The tick and a fence RELEASE all the orecs at once.
+// A stamp is loaded before the clock that it is compared with. The other way round, a new one could pass for ancient.
 
-import { acquiringCompareExchange, fenceAfterAtomic, validatingLoad } from '../../base/threads/ordering.js'
+import {
+  acquiringCompareExchange,
+  acquiringLoad,
+  fenceAfterAtomic,
+  validatingLoad,
+} from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { IndexHost } from '../ordered-index.js'
 import { awaitEven } from '../waits.js'
@@ -63,7 +69,7 @@ export class Transaction {
   /** Validates, and takes the right to write. After false, abort. */
   acquire(orec: number): boolean {
     if (TESTING) racePoint('skip-hash:acquiring')
-    const stamp = this.#words[orec]
+    const stamp = acquiringLoad(this.#words, orec)
     return stamp === this.#ownedByMe || (this.#isFreeAndOld(stamp) && this.#take(orec, stamp)) || this.#failAt(orec)
   }
 
