@@ -17,6 +17,7 @@ export const IDLE = Number.POSITIVE_INFINITY
 export const SLICE_MS = 4
 /** Nobody is told when a snapshot is released, so garbage that one holds back is looked at again this often. */
 const SNAPSHOT_POLL_MS = 1000
+const CHECKPOINT_POLL_MS = 10
 const FIRST_RETRY_MS = 100
 const LAST_RETRY_MS = 30_000
 
@@ -145,27 +146,27 @@ export class Maintainer {
     const compactor = this.#compactor
     if (TESTING) racePoint('maintenance:step')
     const signal = control.load(Word.Signal)
-    const isClean = this.#reclaim()
+    this.#reclaim()
     this.#flusher.settle()
     // A flush goes first, as writers wait for it sooner. But they can keep one going for ever.
     const hasFlushed = this.#flusher.step()
     if (hasFlushed && !compactor.isAwaited) return 0
     if (compactor.step(this.#reclaimer.isUpToDate) || hasFlushed || this.#flusher.rotateIfWorthwhile()) return 0
 
-    if (!isClean || control.load(Word.CleanUpAfter) !== 0) return 1
+    // No pause for a reader: the next step sleeps until that reader wakes it.
+    if (control.load(Word.CleanUpAfter) !== 0) return this.#reclaimer.awaitsCheckpoint ? CHECKPOINT_POLL_MS : 0
     control.store(Word.Failing, 0)
     if (compactor.isHeldBack) return SNAPSHOT_POLL_MS
     control.store(Word.Settled, signal)
     return IDLE
   }
 
-  #reclaim(): boolean {
+  #reclaim(): void {
     const { manifest } = this.#installer.version
-    if (!this.#lock.isOwner) return this.#reclaimer.reclaimArena(manifest)
-    const jobs = [this.#flusher.unfinished, this.#compactor.unfinished]
-    return this.#reclaimer.reclaimAll(
-      manifest,
-      jobs.flatMap((job) => job?.build.fileNumbers ?? []),
+    const unfinishedTables = [this.#flusher, this.#compactor].flatMap(
+      (each) => each.unfinished?.build.fileNumbers ?? [],
     )
+    if (this.#lock.isOwner) this.#reclaimer.reclaimAll(manifest, unfinishedTables)
+    else this.#reclaimer.reclaimArena(manifest)
   }
 }

@@ -1,5 +1,8 @@
 // Frees what edits leave behind, the flushed arena and the obsolete files, once no thread has an older view pinned.
 // Needs the maintenance lock.
+//
+// Ordering (ordering.ts): the new generation is ANNOUNCEd by the atomic loads of the pins, as a pin is by the load of
+// the generation. So one of the two sees the other.
 import type { OwnedDirectory } from '../../base/files/owned-directory.js'
 import type { Arenas } from '../shared/arenas.js'
 import { type Control, Word } from '../shared/control.js'
@@ -34,12 +37,16 @@ export class Reclaimer {
   }
 
   /** As `reclaimArena`, and then deletes files. Only the job owner knows which tables are unfinished. */
-  reclaimAll(manifest: Manifest, unfinishedTables: readonly number[]): boolean {
-    if (this.#control.load(Word.CleanUpAfter) === 0) return true
-    if (!this.reclaimArena(manifest) || this.#threads.filesAreHeld) return false
+  reclaimAll(manifest: Manifest, unfinishedTables: readonly number[]): void {
+    if (this.#control.load(Word.CleanUpAfter) === 0) return
+    if (!this.reclaimArena(manifest) || this.#threads.filesAreHeld) return
     sweep(this.#directory, manifest, unfinishedTables)
     this.#control.store(Word.CleanUpAfter, 0)
-    return true
+  }
+
+  /** Whether all that is left to free is files that a checkpoint holds. No writer waits for those. */
+  get awaitsCheckpoint(): boolean {
+    return this.#arenas.full === undefined && this.#threads.filesAreHeld
   }
 
   /** Whether the files that edits have left behind are gone, or cannot go until a checkpoint is done. */
