@@ -10,11 +10,16 @@ function withFoldableConstants(code) {
   return code.replace(/^var /gm, 'let ').replace(/\)\((\w+) \|\| \{\}\)/g, ')({})')
 }
 
+/** esbuild puts an underscore before the name of a class that refers to itself, and users would see it. */
+function withPublicNames(code) {
+  return code.replace(/\b_(SkipstoneLevel|SharedMap|RelaxedPriorityQueue)\b/g, '$1')
+}
+
 /** As esbuild's `build` with `bundle: true`. Resolves to the code of each output. */
 export async function bundle({ write = true, ...options }) {
   const { outputFiles } = await build({ ...options, bundle: true, minifySyntax: true, write: false })
   return outputFiles.map(({ path, text }) => {
-    const code = withFoldableConstants(text)
+    const code = withPublicNames(withFoldableConstants(text))
     if (write) {
       mkdirSync(dirname(path), { recursive: true })
       writeFileSync(path, code, { mode: code.startsWith('#!') ? 0o755 : 0o644 })

@@ -33,6 +33,7 @@ test.each([
   const imported = await node(['--input-type=module', '-e', script], inject('app'))
   expect(imported.trim().replace(/ (default|module\.exports)\b/g, '')).toBe(names)
   expect(Object.keys(requireInApp(entry)).sort().join(' ')).toBe(names)
+  expect(Object.values(requireInApp(entry)).filter(({ name }) => name.startsWith('_'))).toEqual([])
 })
 
 test('the command runs, on the same engine file as the library', async () => {
