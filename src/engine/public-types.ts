@@ -1,10 +1,11 @@
-// The engine's types that users see. This file imports nothing, so that their compiler need read no more of ours.
+// The engine's types that users see. This file imports only a list of names, so that their compiler need read no more of ours.
+import type { StructureName } from '../structures/structures.js'
 
 /** What a watcher gives. `reset` means that the range has to be read again. */
 export type Change<Key = string, Value = unknown> =
   { type: 'put'; key: Key; value: Value; expiresAt?: number } | { type: 'del'; key: Key } | { type: 'reset' }
 
-export type MemtableName = 'b-skiplist' | 'skip-vector' | 'skip-hash' | 'unrolled' | 'skip-graph'
+export type MemtableName = StructureName
 
 /** When threads share a store, the first to open it settles the sizes, `compression` and `maintenance`. */
 export interface EngineOptions {

@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { shortChecksum } from '../../build/base/bytes/checksum.js'
-import { Slice } from '../../build/base/bytes/slice.js'
+import { shortChecksum } from '../../../build/base/bytes/checksum.js'
+import { Slice } from '../../../build/base/bytes/slice.js'
 
 test("our short checksum is zlib's", () => {
   const property = fc.property(

@@ -3,6 +3,7 @@ import { renameSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 import { onTestFinished } from 'vitest'
+import { STRUCTURE_NAMES } from '../../../build/structures/structures.js'
 import { temporaryDirectory } from '../../support/temporary.js'
 import { newBoard } from './ledger.js'
 import { COMMANDS, newTrap, processPuppet, setFlag, threadPuppet, until } from './puppets.js'
@@ -14,7 +15,7 @@ await build({ entryPoints, outfile: draft, bundle: true, packages: 'external', p
 renameSync(draft, COMMANDS)
 
 export const STRESS = Boolean(process.env.SKIPSTONE_STRESS)
-export const MEMTABLES = ['b-skiplist', 'skip-vector', 'skip-hash', 'unrolled', 'skip-graph']
+export const MEMTABLES = STRUCTURE_NAMES
 
 export class Cast {
   path = temporaryDirectory()
