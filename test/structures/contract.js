@@ -152,7 +152,8 @@ async function reclaimsForOthers(options) {
   for (const key of shuffled(random, keys)) vanished.insert(key, 4)
   for (const key of shuffled(random, keys)) vanished.remove(key)
   expect(() => host.run(WRITE, () => host.allocate(1 << 20))).toThrow('no room')
-  expect(host.usedBytes()).toBeLessThanOrEqual(emptyBytes)
+  // A node that was made anew may lie in a gap 8 bytes too large, which the heap cannot split.
+  expect(host.usedBytes()).toBeLessThanOrEqual(emptyBytes + 8)
   expect(clients[0].check()).toBe(0)
 }
 
