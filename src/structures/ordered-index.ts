@@ -57,6 +57,11 @@ export function allocateZeroed(host: IndexHost, sizeBytes: number): number {
   return address
 }
 
+/** Whether `remove` is to take a key that maps to `value`, which may be ABSENT. */
+export function isToBeRemoved(value: Reference, expected: Reference | undefined): boolean {
+  return value !== ABSENT && (expected === undefined || expected === value)
+}
+
 /**
  * A position among the keys. It sees every key that was inserted before it was last seeked and has not been
  * removed; it may or may not see later ones. A movement returns false at the end, and then only a seek is valid.
@@ -80,8 +85,8 @@ export interface OrderedIndex {
   insert(key: Slice, value: Reference): Reference
   /** Sets the key's value, if it is now `expected`. */
   replace(key: Slice, expected: Reference, value: Reference): boolean
-  /** Returns what the key mapped to. Only for an index created `removable`. */
-  remove(key: Slice): Reference
+  /** Returns what it removed. With `expected`, a key that has another value stays. Only for a `removable` index. */
+  remove(key: Slice, expected?: Reference): Reference
   cursor(): IndexCursor
   /** Hands back whatever this thread holds. The handle is not used again. */
   detach(): void

@@ -100,10 +100,10 @@ class RangeGate implements RangedIndex {
     }
   }
 
-  remove(key: Slice): Reference {
+  remove(key: Slice, expected?: Reference): Reference {
     this.#claims.beginWrite(key, key)
     try {
-      return this.#index.remove(key)
+      return this.#index.remove(key, expected)
     } finally {
       this.#claims.endWrite()
     }

@@ -66,8 +66,8 @@ export class Client {
     return this.host.run(WRITE, () => this.index.replace(sliceOf(key), expected, value))
   }
 
-  remove(key) {
-    return this.host.run(WRITE, () => this.index.remove(sliceOf(key)))
+  remove(key, expected) {
+    return this.host.run(WRITE, () => this.index.remove(sliceOf(key), expected))
   }
 
   /** Seeks, then takes each of `steps` (1 or -1) until the cursor runs off an end. Returns the entries it met. */

@@ -11,6 +11,12 @@ export function specify(state, operation) {
       return { result: state[key], writes: state[key] === 0 ? [[key, value]] : [] }
     case 'remove':
       return { result: state[key], writes: state[key] === 0 ? [] : [[key, 0]] }
+    case 'removeIf':
+      return state[key] === operation.expected ? { result: state[key], writes: [[key, 0]] } : { result: 0, writes: [] }
+    case 'update':
+      return { result: state[key], writes: [[key, updated(state[key], operation)]] }
+    case 'clear':
+      return { result: undefined, writes: state.map((_, at) => [at, 0]) }
     case 'replace': {
       const result = state[key] === operation.expected
       return { result, writes: result ? [[key, value]] : [] }
@@ -26,6 +32,9 @@ export function specify(state, operation) {
     }
   }
 }
+
+/** What a map's `update` makes of a value. Whether it deletes depends on the value, so a stale one shows. */
+export const updated = (old, { value }) => ((old + value) % 3 === 0 ? 0 : value)
 
 function walk(state, { kind, key, steps = [] }) {
   const nearest = (from, step) => {
@@ -60,6 +69,10 @@ export function performer(client, keys) {
     switch (kind) {
       case 'replace':
         return client.replace(key, operation.expected, value)
+      case 'removeIf':
+        return client.remove(key, operation.expected)
+      case 'remove':
+        return client.remove(key)
       case 'ceiling':
       case 'floor':
         return numbered(client.walk(key, kind === 'floor', operation.steps))
@@ -77,7 +90,8 @@ const weighted = (weights) => Object.entries(weights).flatMap(([kind, weight]) =
 export const MEMTABLE_KINDS = weighted({ insert: 3, lookup: 2, replace: 1, floor: 1, ceiling: 1 })
 export const MAP_KINDS = weighted({
   insert: 6,
-  remove: 6,
+  remove: 5,
+  removeIf: 2,
   lookup: 3,
   replace: 2,
   floor: 2,
@@ -92,8 +106,10 @@ export function randomOperation(random, kind, guesses, value) {
   const sometimesOpen = (bound) => (random.chance(0.1) ? undefined : bound)
   switch (kind) {
     case 'insert':
+    case 'update':
       return { kind, key, value }
     case 'replace':
+    case 'removeIf':
       return { kind, key, expected: (random.chance(0.8) && guesses[key]) || 4, value }
     case 'ceiling':
     case 'floor':

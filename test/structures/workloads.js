@@ -50,7 +50,7 @@ function pickRole(random, removable) {
   const roles = [
     MAP_KINDS,
     writes,
-    [...writes, 'replace'],
+    [...writes, 'replace', 'removeIf'],
     [...writes, 'insert', 'insert'],
     [...writes, 'remove', 'remove'],
     ['lookup', 'lookup', 'floor', 'ceiling'],

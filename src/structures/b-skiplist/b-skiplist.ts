@@ -34,6 +34,7 @@ import {
   type IndexCursor,
   type IndexHost,
   type IndexRange,
+  isToBeRemoved,
   type OrderedIndex,
   type RangeEntries,
   type Reference,
@@ -105,16 +106,16 @@ export class BSkiplist implements OrderedIndex, AtomicRanges {
     }
   }
 
-  remove(key: Slice): Reference {
+  remove(key: Slice, expected?: Reference): Reference {
     assert(this.#words[this.#root + REMOVABLE] !== 0, 'only a removable index removes')
     const finger = this.#finger
     const nodes = this.#nodes
     for (let attempt = 0; ; attempt++) {
       const value = this.#peek(key)
-      if (value === ABSENT) {
+      if (!isToBeRemoved(value, expected)) {
         if (finger.isValid()) return ABSENT
       } else if (finger.rank === 1 && !nodes.isLeftmost(finger.node)) {
-        return this.#towers.remove(key)
+        return this.#towers.remove(key, expected)
       } else if (finger.tryLock()) {
         const stored = nodes.key(finger.node, finger.rank - 1)
         this.#writer.remove(finger.node, finger.rank - 1)

@@ -3,7 +3,7 @@ import type { Slice } from '../../base/bytes/slice.js'
 import { fenceAfterAtomic } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { raiseTo } from '../../base/threads/shared-memory.js'
-import { ABSENT, type IndexHost, type Reference } from '../ordered-index.js'
+import { ABSENT, type IndexHost, isToBeRemoved, type Reference } from '../ordered-index.js'
 import { compareToStored, type StoredKey } from '../stored-key.js'
 import type { Finger } from './finger.js'
 import { AT_OR_BEFORE, BEFORE, LEVELS, LEVELS_IN_USE, NO_NODE, type Node, PROMOTION_ODDS, SEED } from './layout.js'
@@ -146,7 +146,7 @@ export class Towers {
   }
 
   /** Removes a key that may start nodes. The node before each changes too, since its high key does. */
-  remove(key: Slice): Reference {
+  remove(key: Slice, expected: Reference | undefined): Reference {
     const host = this.#host
     const nodes = this.#nodes
     const words = this.#words
@@ -159,6 +159,7 @@ export class Towers {
     const leaf = partners[0] === NO_NODE ? held[0] : partners[0]
     const stored = nodes.key(leaf, this.#slots[0])
     const value = nodes.value(leaf, this.#slots[0])
+    if (!isToBeRemoved(value, expected)) return this.#leaveTower(height)
 
     for (let level = height; level >= 0; level--) {
       this.#removeOnLevel(level)
@@ -198,6 +199,14 @@ export class Towers {
       lock(this.#host, this.#partners[level])
     }
     return true
+  }
+
+  #leaveTower(height: number): Reference {
+    for (let level = 0; level <= height; level++) {
+      if (this.#partners[level] !== NO_NODE) unlockUnchanged(this.#words, this.#partners[level])
+      unlockUnchanged(this.#words, this.#held[level])
+    }
+    return ABSENT
   }
 
   #removeOnLevel(level: number): void {

@@ -24,7 +24,14 @@ import { hashKey } from '../../base/bytes/hash.js'
 import type { Slice } from '../../base/bytes/slice.js'
 import { assert } from '../../base/errors.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { ABSENT, type IndexHost, type OrderedIndex, type Reference, type Structure } from '../ordered-index.js'
+import {
+  ABSENT,
+  type IndexHost,
+  isToBeRemoved,
+  type OrderedIndex,
+  type Reference,
+  type Structure,
+} from '../ordered-index.js'
 import type { CasCounts } from './cas-counts.js'
 import { checkGraph } from './check.js'
 import { SkipGraphCursor } from './cursor.js'
@@ -90,13 +97,13 @@ export class SkipGraphIndex implements OrderedIndex {
     return node !== NO_NODE && expected !== ABSENT && this.#lists.swap(node, VALUE, expected, value)
   }
 
-  remove(key: Slice): Reference {
+  remove(key: Slice, expected?: Reference): Reference {
     assert(this.graph.layout.removable, 'keys are removed only from a removable index')
     this.removals.tick()
     const node = this.local.find(key, hashKey(key, this.#seed))
     for (;;) {
       const present = this.#referenceAt(node)
-      if (present === ABSENT) return ABSENT
+      if (!isToBeRemoved(present, expected)) return ABSENT
       if (TESTING) racePoint('skip-graph:removing')
       if (!this.#lists.swap(node, VALUE, present, VACANT)) continue
       this.removals.vacated(node)

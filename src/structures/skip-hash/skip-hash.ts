@@ -31,6 +31,7 @@ import {
   type IndexCursor,
   type IndexHost,
   type IndexRange,
+  isToBeRemoved,
   type OrderedIndex,
   type RangeEntries,
   type Reference,
@@ -127,7 +128,7 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
     }
   }
 
-  remove(key: Slice): Reference {
+  remove(key: Slice, expected?: Reference): Reference {
     const transaction = this.#transaction
     const table = this.#table
     const list = this.#list
@@ -138,10 +139,10 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
     for (; ; this.#transaction.awaitRival()) {
       transaction.begin()
       const node = table.find(bucket, hash, key)
-      if (node === NO_NODE) {
-        if (transaction.validate(bucket)) return ABSENT
+      const value = this.#valueIn(node)
+      if (!isToBeRemoved(value, expected)) {
+        if (this.#validateFind(bucket, node)) return ABSENT
       } else if (table.remove(bucket, node) && transaction.acquire(node)) {
-        const value = this.#valueIn(node)
         const now = coordinator.now()
         transaction.writeDouble(node + REMOVED_AT, now)
         const isNeeded = coordinator.isSafe(node, now)

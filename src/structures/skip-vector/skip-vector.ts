@@ -22,6 +22,7 @@
 //  - Hazard pointers guard nodes only. Keys and values outlive the call that finds them, so the host reclaims those.
 //  - A remove that empties a node searches once more, which unlinks it. Left to later searches, the nodes behind a
 //    queue that is drained from its greatest key would never be met, and a map of steady size would fill up.
+//  - A remove locks all of its key's nodes before it changes one, since it may depend on the value in the last.
 //  - Ranges freeze nodes instead of locking them, so that lookups pass. An update locks them only to write.
 //  - There are no sentinel keys, since no byte string is greatest, and the lock word has 32 bits, since 64-bit
 //    atomics allocate.
@@ -35,6 +36,7 @@ import {
   type IndexCursor,
   type IndexHost,
   type IndexRange,
+  isToBeRemoved,
   type OrderedIndex,
   type RangeEntries,
   type Reference,
@@ -53,6 +55,8 @@ export class SkipVector implements OrderedIndex, AtomicRanges {
   readonly #root: number
   readonly #traversal: Traversal
   readonly #insertion: Insertion
+  /** By layer, the nodes that a remove has locked. */
+  readonly #tower: Node[] = []
 
   constructor(host: IndexHost, root: number) {
     this.#host = host
@@ -92,14 +96,14 @@ export class SkipVector implements OrderedIndex, AtomicRanges {
     }
   }
 
-  remove(key: Slice): Reference {
+  remove(key: Slice, expected?: Reference): Reference {
     const traversal = this.#traversal
     for (let attempt = 0; ; this.#host.wait(attempt++)) {
       if (!this.#descendUntilFound(key)) continue
       if (traversal.found < 0) {
         if (traversal.isValid()) return ABSENT
       } else if (this.#isAtTopOfKey() && traversal.tryAcquire(LOCKED)) {
-        return this.#removeDownward(key)
+        return this.#removeTower(key, expected)
       }
     }
   }
@@ -161,29 +165,41 @@ export class SkipVector implements OrderedIndex, AtomicRanges {
   }
 
   /** From the locked node where the search stopped. Each node below loses its parent, and is merged some other time. */
-  #removeDownward(key: Slice): Reference {
+  #removeTower(key: Slice, expected: Reference | undefined): Reference {
     const words = this.#words
     const traversal = this.#traversal
-    let { node, layer, found: slot } = traversal
-    const stored = traversal.vectorOf(layer).keyAt(node, slot)
+    const tower = this.#tower
+    const { layer: top, found } = traversal
+    const stored = traversal.vectorOf(top).keyAt(traversal.node, found)
+    const value = this.#lockTower()
+    if (!isToBeRemoved(value, expected)) {
+      for (let layer = top; layer >= 0; layer--) unlock(words, tower[layer])
+      return ABSENT
+    }
     let leavesEmptyOrphan = false
-    for (; ; layer--, slot = 0) {
+    for (let layer = top; layer >= 0; layer--) {
       if (TESTING) racePoint('skip-vector:locked')
-      const vector = traversal.vectorOf(layer)
-      const payload = words[vector.valueWord(node, slot)]
-      vector.remove(node, slot)
+      const node = tower[layer]
+      traversal.vectorOf(layer).remove(node, layer === top ? found : 0)
       leavesEmptyOrphan ||= words[node + SIZE] === 0 && (words[node + LOCK] & ORPHAN) !== 0
-      if (layer === 0) {
-        unlock(words, node)
-        this.#host.retireKey(stored)
-        if (leavesEmptyOrphan) traversal.reachData(key, TO_CHANGE, 0)
-        return payload as Reference
-      }
-      const down = payload as Node
-      acquire(this.#host, down, LOCKED)
-      markOrphan(words, down)
+      if (layer > 0) markOrphan(words, tower[layer - 1])
       unlock(words, node)
-      node = down
+    }
+    this.#host.retireKey(stored)
+    if (leavesEmptyOrphan) traversal.reachData(key, TO_CHANGE, 0)
+    return value
+  }
+
+  /** Locks the nodes that the key starts, below the one where the search stopped. Returns the key's value. */
+  #lockTower(): Reference {
+    const traversal = this.#traversal
+    let { node, layer, found: slot } = traversal
+    for (; ; layer--, slot = 0) {
+      this.#tower[layer] = node
+      const payload = this.#words[traversal.vectorOf(layer).valueWord(node, slot)]
+      if (layer === 0) return payload as Reference
+      node = payload as Node
+      acquire(this.#host, node, LOCKED)
     }
   }
 }

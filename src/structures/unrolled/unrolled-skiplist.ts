@@ -28,7 +28,14 @@ import type { Slice } from '../../base/bytes/slice.js'
 import { codeOf } from '../../base/errors.js'
 import { validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { ABSENT, type IndexCursor, type IndexHost, type OrderedIndex, type Reference } from '../ordered-index.js'
+import {
+  ABSENT,
+  type IndexCursor,
+  type IndexHost,
+  isToBeRemoved,
+  type OrderedIndex,
+  type Reference,
+} from '../ordered-index.js'
 import { compareToStored, type StoredKey } from '../stored-key.js'
 import { awaitChange } from '../waits.js'
 import { checkNodes } from './check.js'
@@ -98,9 +105,9 @@ export class UnrolledSkiplist implements OrderedIndex {
     return replaced
   }
 
-  remove(key: Slice): Reference {
+  remove(key: Slice, expected?: Reference): Reference {
     const node = this.#lockNodeHolding(key, REMOVING)
-    const value = this.#removeFrom(node, key)
+    const value = this.#removeFrom(node, key, expected)
     this.#lock.leave(node)
     if (value !== ABSENT && this.#nodes.isSparse(node)) this.#refillIfThereIsMemory(node)
     return value
@@ -177,15 +184,19 @@ export class UnrolledSkiplist implements OrderedIndex {
     return NODE_FULL
   }
 
-  #removeFrom(node: Node, key: Slice): Reference {
+  /** No value changes while the node's session is REMOVING. */
+  #removeFrom(node: Node, key: Slice, expected: Reference | undefined): Reference {
     const words = this.#words
     const slot = this.#nodes.findSlot(node, Atomics.load(words, node + OCCUPIED), key)
     if (TESTING) racePoint('unrolled:found-slot')
-    if (slot === NO_SLOT || (Atomics.and(words, node + OCCUPIED, ~(1 << slot)) & (1 << slot)) === 0) return ABSENT
+    if (slot === NO_SLOT) return ABSENT
+    const pair = this.#nodes.pairOf(node, slot)
+    const value = words[pair + 1] as Reference
+    if (!isToBeRemoved(value, expected)) return ABSENT
+    if ((Atomics.and(words, node + OCCUPIED, ~(1 << slot)) & (1 << slot)) === 0) return ABSENT
     if (TESTING) racePoint('unrolled:cleared')
     Atomics.add(words, node + CHANGES, 1)
-    const pair = this.#nodes.pairOf(node, slot)
     this.#host.retireKey(Atomics.exchange(words, pair, 0) as StoredKey)
-    return words[pair + 1] as Reference
+    return value
   }
 }
