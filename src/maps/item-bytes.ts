@@ -1,7 +1,7 @@
 // A map's keys or values on their way into its heap and out: a Codec's results, measured, and staged as slices.
 // Encodings go by name, since every thread must find the same one.
 import { Buffer } from 'node:buffer'
-import { ByteBuffer } from '../base/bytes/byte-buffer.js'
+import { ByteBuffer, type Bytes, utf8Slice } from '../base/bytes/byte-buffer.js'
 import { Slice } from '../base/bytes/slice.js'
 import { describe, SkipstoneError, valueTooLong } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
@@ -9,9 +9,20 @@ import { keyTooLong } from '../base/keys/key-range.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../base/limits.js'
 import { allocate, copyInto } from '../encodings/binary.js'
 import { Codec, type Role } from '../encodings/codec.js'
-import { levelEncoding } from '../encodings/level-encodings.js'
+import { resolveEncoding } from '../encodings/encoding-option.js'
 
-const ENCODING_NAMES = ['utf8', 'json', 'buffer', 'view', 'hex', 'base64', 'utf-8', 'binary'] as const
+const ENCODING_NAMES = [
+  'utf8',
+  'json',
+  'msgpack',
+  'ordered',
+  'buffer',
+  'view',
+  'hex',
+  'base64',
+  'utf-8',
+  'binary',
+] as const
 export type EncodingName = (typeof ENCODING_NAMES)[number]
 
 const ROLES = {
@@ -34,7 +45,7 @@ export class MapCodec<Item> {
       const message = `${role}Encoding must be one of ${ENCODING_NAMES.join(', ')}, not ${describe(name)}`
       throw new SkipstoneError('LEVEL_ENCODING_NOT_FOUND', message)
     }
-    const encoding = levelEncoding(name)
+    const encoding = resolveEncoding(`${role}Encoding`, name)
     this.#role = ROLES[role]
     this.#codec = new Codec(encoding, role)
     this.name = this.#codec.name
@@ -61,8 +72,12 @@ export class MapCodec<Item> {
   }
 
   /** Bytes in the result own their whole ArrayBuffer. */
-  decode(bytes: Buffer, start: number, end: number): Item {
-    if (this.#format === 'utf8') return this.#codec.decode(bytes.toString('utf8', start, end))
+  decode(source: Bytes, start: number, end: number): Item {
+    const { bytes } = source
+    if (this.#format === 'utf8') return this.#codec.decode(utf8Slice.call(bytes, start, end))
+    const { format } = this.#codec
+    const decoded = typeof format === 'object' ? format.decode(source, start, end) : undefined
+    if (decoded !== undefined) return decoded as Item
     const copy = this.#format === 'view' ? new Uint8Array(end - start) : allocate(end - start)
     return this.#codec.decode(copyInto(copy, bytes, start))
   }

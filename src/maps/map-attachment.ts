@@ -4,6 +4,7 @@ import { codeOf, invalidArgument } from '../base/errors.js'
 import type { StructureName } from '../structures/structures.js'
 import { Attachment } from './attachment.js'
 import { type EncodingName, MapCodec } from './item-bytes.js'
+import { KeyUpdate } from './key-update.js'
 import { createEntries, MapEntries } from './map-entries.js'
 import { isStructureName, resolveOptions, type SharedMapOptions } from './map-options.js'
 import { SharedHeap, WRITE } from './shared-heap.js'
@@ -19,7 +20,9 @@ export interface SharedMapHandle {
 
 export class MapAttachment<Key, Value> extends Attachment<SharedMapHandle> {
   readonly entries: MapEntries<Key, Value>
-  isUpdating = false
+  readonly keyUpdate: KeyUpdate<Key, Value>
+  /** The call whose function is running, during which the map cannot be used. */
+  updatingIn: 'update' | 'updateRange' | undefined = undefined
 
   static create<Key, Value>(options: SharedMapOptions): MapAttachment<Key, Value> {
     const { structure, maxBytes, keyEncoding, valueEncoding, expectedKeys, tuning } = resolveOptions(options)
@@ -49,6 +52,7 @@ export class MapAttachment<Key, Value> extends Attachment<SharedMapHandle> {
       const keys = new MapCodec<Key>('key', handle.keyEncoding)
       const values = new MapCodec<Value>('value', handle.valueEncoding)
       this.entries = heap.run(WRITE, () => new MapEntries(heap, handle.structure, keys, values))
+      this.keyUpdate = new KeyUpdate(this.entries)
     } catch (error) {
       heap.detach()
       throw error

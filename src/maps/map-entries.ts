@@ -1,11 +1,9 @@
 // A map's operations on one thread. Each is meant for `SharedHeap.run`, and leaves nothing behind if it throws.
 //
-//   the root:  | the index's root | … | count, on a cache line of its own | … |
-//
 // Ordering (ordering.ts): a value is stored whole before the index takes its address, and so the index PUBLISHes it.
 // It never changes after that.
 
-import type { Slice } from '../base/bytes/slice.js'
+import { Slice } from '../base/bytes/slice.js'
 import { successor } from '../base/keys/key-range.js'
 import {
   ABSENT,
@@ -16,22 +14,25 @@ import {
   type Reference,
 } from '../structures/ordered-index.js'
 import { type RangedIndex, withAtomicRanges } from '../structures/range-gate.js'
-import { compareToStored, KEY_HEADER_BYTES, type StoredKey, storedKeyLength } from '../structures/stored-key.js'
+import {
+  compareToStored,
+  KEY_HEADER_BYTES,
+  type StoredKey,
+  sliceStoredKey,
+  storedKeyLength,
+} from '../structures/stored-key.js'
 import { STRUCTURES, type StructureName } from '../structures/structures.js'
+import { createRoot, EntryCount, indexRootOf } from './entry-count.js'
 import type { MapCodec } from './item-bytes.js'
 import type { SharedHeap } from './shared-heap.js'
 import { decodeValue, retireValue, storedValueBytes, storeValue } from './stored-value.js'
 
-const COUNT = 16
-const ROOT_BYTES = 128
+const KEYS_CLEARED_AT_ONCE = 1024
 
 export type Neighbour = 'floor' | 'ceiling' | 'lower' | 'higher'
 
 export function createEntries(heap: SharedHeap, structure: StructureName, options: IndexOptions): void {
-  const root = heap.allocate(ROOT_BYTES)
-  heap.region.words[root >> 2] = withAtomicRanges(STRUCTURES[structure]).create(heap, options)
-  heap.region.words[(root >> 2) + COUNT] = 0
-  heap.root = root
+  createRoot(heap, withAtomicRanges(STRUCTURES[structure]).create(heap, options))
 }
 
 export class MapEntries<Key, Value> {
@@ -39,24 +40,17 @@ export class MapEntries<Key, Value> {
   readonly keys: MapCodec<Key>
   readonly values: MapCodec<Value>
   readonly heap: SharedHeap
-  readonly #words: Int32Array
-  readonly #counter: number
+  readonly count: EntryCount
   readonly #cursor: IndexCursor
 
   constructor(heap: SharedHeap, structure: StructureName, keys: MapCodec<Key>, values: MapCodec<Value>) {
     this.heap = heap
-    this.#words = heap.region.words
     this.keys = keys
     this.values = values
-    this.#counter = (heap.root >> 2) + COUNT
-    this.index = withAtomicRanges(STRUCTURES[structure]).attach(heap, this.#words[heap.root >> 2])
+    this.count = new EntryCount(heap)
+    this.index = withAtomicRanges(STRUCTURES[structure]).attach(heap, indexRootOf(heap))
     this.#cursor = this.index.cursor()
     heap.reclaimer = this.index
-  }
-
-  /** A delete can be counted before the insert that it undid. */
-  get size(): number {
-    return Math.max(0, Atomics.load(this.#words, this.#counter))
   }
 
   get(key: Slice): Value | undefined {
@@ -73,7 +67,7 @@ export class MapEntries<Key, Value> {
     try {
       let old = this.index.insert(key, value)
       while (old !== ABSENT && !this.index.replace(key, old, value)) old = this.index.insert(key, value)
-      if (old === ABSENT) Atomics.add(this.#words, this.#counter, 1)
+      if (old === ABSENT) this.count.add(1)
       else retireValue(this.heap, old)
     } catch (error) {
       retireValue(this.heap, value)
@@ -86,7 +80,7 @@ export class MapEntries<Key, Value> {
     try {
       value = storeValue(this.heap, bytes)
       if (this.index.insert(key, value) === ABSENT) {
-        Atomics.add(this.#words, this.#counter, 1)
+        this.count.add(1)
         return true
       }
     } catch (error) {
@@ -99,12 +93,40 @@ export class MapEntries<Key, Value> {
     return false
   }
 
-  delete(key: Slice): boolean {
-    const old = this.index.remove(key)
-    if (old === ABSENT) return false
-    Atomics.sub(this.#words, this.#counter, 1)
+  /** False, with nothing changed, unless the key's value is `expected`. */
+  replace(key: Slice, expected: Reference, bytes: Slice): boolean {
+    let unused = storeValue(this.heap, bytes)
+    try {
+      if (!this.index.replace(key, expected, unused)) return false
+      unused = expected
+      return true
+    } finally {
+      retireValue(this.heap, unused)
+    }
+  }
+
+  /** As the index's `remove`. The value can be read until the operation ends. */
+  remove(key: Slice, expected?: Reference): Reference {
+    const old = this.index.remove(key, expected)
+    if (old === ABSENT) return ABSENT
+    this.count.add(-1)
     retireValue(this.heap, old)
-    return true
+    return old
+  }
+
+  take(key: Slice): Value | undefined {
+    const old = this.remove(key)
+    return old === ABSENT ? undefined : this.decodeValue(old)
+  }
+
+  /** For `SharedHeap.runAlone`. */
+  clear(): void {
+    const key = new Slice()
+    for (let lower: Slice | undefined; ; lower = successor(key)) {
+      const { keys } = this.index.range({ lower, upper: undefined, reverse: false, limit: KEYS_CLEARED_AT_ONCE })
+      for (const stored of keys) this.remove(sliceStoredKey(key, this.heap.region, stored))
+      if (keys.length < KEYS_CLEARED_AT_ONCE) return
+    }
   }
 
   neighbour(key: Slice, which: Neighbour): [Key, Value] | undefined {
@@ -125,8 +147,8 @@ export class MapEntries<Key, Value> {
   }
 
   decodeKey(key: StoredKey): Key {
-    const { bytes, view } = this.heap.region
-    return this.keys.decode(bytes, key + KEY_HEADER_BYTES, key + KEY_HEADER_BYTES + storedKeyLength(view, key))
+    const { region } = this.heap
+    return this.keys.decode(region, key + KEY_HEADER_BYTES, key + KEY_HEADER_BYTES + storedKeyLength(region.view, key))
   }
 
   decodeValue(value: Reference): Value {

@@ -20,8 +20,8 @@ export interface MapRange<Key> {
 /** Undefined when no key can be in the range. */
 export function resolveRange<Key>(given: MapRange<Key>, keys: MapCodec<Key>): IndexRange | undefined {
   const { range, reverse, limit } = select(keys, given)
-  if (given.prefix !== undefined && keys.name === 'json') {
-    throw new SkipstoneError('LEVEL_NOT_SUPPORTED', 'prefix cannot be used with json keys. Use gte and lt')
+  if (given.prefix !== undefined && (keys.name === 'json' || keys.name === 'msgpack')) {
+    throw new SkipstoneError('LEVEL_NOT_SUPPORTED', `prefix cannot be used with ${keys.name} keys. Use gte and lt`)
   }
   if (limit === 0 || isEmpty(range)) return undefined
   return { lower: range.lower.length === 0 ? undefined : range.lower, upper: range.upper, reverse, limit }

@@ -12,6 +12,7 @@ import { type SkipGraphIndex, skipGraph } from '../structures/skip-graph/index.j
 import type { SkipGraphTuning } from '../structures/skip-graph/layout.js'
 import { type PopStrategy, RelaxedPop } from '../structures/skip-graph/relaxed-pop.js'
 import { KEY_HEADER_BYTES, type StoredKey } from '../structures/stored-key.js'
+import { createRoot, EntryCount, indexRootOf } from './entry-count.js'
 import type { MapCodec } from './item-bytes.js'
 import type { SharedHeap } from './shared-heap.js'
 import { decodeValue, retireValue, storeValue } from './stored-value.js'
@@ -26,11 +27,12 @@ const SERIALS_PER_MS = 1024
 export function createQueueEntries(heap: SharedHeap, threads: number): void {
   // The paper has no bound on how far from the front a lazy graph pops.
   const tuning: SkipGraphTuning = { threads, lazy: false, donation: false }
-  heap.root = skipGraph.create(heap, { removable: true, expectedKeys: 0, seed: randomInt(2 ** 31), tuning })
+  createRoot(heap, skipGraph.create(heap, { removable: true, expectedKeys: 0, seed: randomInt(2 ** 31), tuning }))
 }
 
 export class QueueEntries<Value> {
   readonly values: MapCodec<Value>
+  readonly count: EntryCount
   readonly #index: SkipGraphIndex
   readonly #heap: SharedHeap
   readonly #walk: RelaxedPop
@@ -40,7 +42,8 @@ export class QueueEntries<Value> {
   constructor(heap: SharedHeap, strategy: PopStrategy, values: MapCodec<Value>) {
     this.#heap = heap
     this.values = values
-    this.#index = skipGraph.attach(heap, heap.root)
+    this.count = new EntryCount(heap)
+    this.#index = skipGraph.attach(heap, indexRootOf(heap))
     heap.reclaimer = this.#index
     this.#walk = new RelaxedPop(this.#index, heap.thread, strategy)
     this.#key.view.setUint8(THREAD, heap.thread)
@@ -57,11 +60,13 @@ export class QueueEntries<Value> {
       retireValue(this.#heap, value)
       throw error
     }
+    this.count.add(1)
   }
 
   pop(): [number, Value] | undefined {
     const walk = this.#walk
     if (!walk.pop()) return undefined
+    this.count.add(-1)
     retireValue(this.#heap, walk.value)
     return [this.#readPriority(walk.key), decodeValue(this.#heap, walk.value, this.values)]
   }

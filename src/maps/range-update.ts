@@ -1,6 +1,7 @@
 import type { Encoded } from '../base/keys/entry.js'
 import type { IndexRange, RangeEntries, Reference } from '../structures/ordered-index.js'
 import { bufferOf } from './item-bytes.js'
+import { refusePromise } from './key-update.js'
 import type { MapEntries } from './map-entries.js'
 import { retireValue, storeValue } from './stored-value.js'
 
@@ -54,9 +55,9 @@ export class RangeUpdate<Key, Value> {
     const earlier = this.#remembered.size === 0 ? undefined : this.#remembered.get(entries.fingerprint(held, at))
     if (earlier !== undefined) return earlier
     try {
-      const result = entries.values.encode(
-        this.#update(entries.decodeValue(held.values[at]), entries.decodeKey(held.keys[at])),
-      )
+      const value = this.#update(entries.decodeValue(held.values[at]), entries.decodeKey(held.keys[at]))
+      refusePromise(value, 'updateRange')
+      const result = entries.values.encode(value)
       // The function may fill the same buffer again for the next entry.
       return typeof result === 'string' ? result : bufferOf(result)
     } catch (thrown) {

@@ -28,6 +28,11 @@ export class RelaxedPriorityQueue<Value = string> {
     return this.#attached().handleFor(this)
   }
 
+  /** The number of entries. It may be out by one for each push or pop that is under way. */
+  get size(): number {
+    return this.#attached().entries.count.value
+  }
+
   /** Lower priorities come out first. Any number but NaN will do, and entries may share one. */
   push(priority: number, value: Value): void {
     if (typeof priority !== 'number' || Number.isNaN(priority)) throw invalidArgument('priority', 'a number', priority)

@@ -3,7 +3,7 @@
 // 1. All use of the heap, and of what is built in it, is inside `run`, or between `enter` and `exit`.
 // 2. A thread announces its operation and then reads STATUS; a thread that stops the world sets STATUS and then
 //    reads the announcements. So one of the two sees the other.
-// 3. The world is stopped only from outside an operation, by a thread that found no memory. It gathers what the
+// 3. The world is stopped only from outside an operation. A thread that found no memory stops it, gathers what the
 //    structure has yet to give back, and every spare and retired block, and tries again alone. So "full" never
 //    means that memory was merely waiting to be reused.
 //
@@ -114,7 +114,16 @@ export class SharedHeap implements IndexHost {
     } finally {
       this.exit()
     }
-    return this.#retryAlone(operation, argument as Argument)
+    return this.runAlone(() => operation(argument as Argument))
+  }
+
+  /** Calls `operation` once, while no other thread is in one, and with all the memory that can be had. */
+  runAlone<Result>(operation: () => Result): Result {
+    return this.#stopTheWorld(() => {
+      this.reclaimer?.reclaim?.()
+      this.#allocator.collectFromAll()
+      return operation()
+    })
   }
 
   enter(access: Access): void {
@@ -140,7 +149,7 @@ export class SharedHeap implements IndexHost {
 
   /** The bytes in use, block headers included. Stops the world. */
   usedBytes(): number {
-    return this.#runAlone(() => {
+    return this.#stopTheWorld(() => {
       this.#allocator.collectFromAll()
       return this.#bins.capacityBytes - this.#words[FREE_BYTES]
     })
@@ -208,15 +217,7 @@ export class SharedHeap implements IndexHost {
     return block
   }
 
-  #retryAlone<Result, Argument>(operation: (argument: Argument) => Result, argument: Argument): Result {
-    return this.#runAlone(() => {
-      this.reclaimer?.reclaim?.()
-      this.#allocator.collectFromAll()
-      return operation(argument)
-    })
-  }
-
-  #runAlone<Result>(operation: () => Result): Result {
+  #stopTheWorld<Result>(operation: () => Result): Result {
     const { thread } = this
     const words = this.#words
     const threads = this.#threads

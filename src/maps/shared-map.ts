@@ -1,13 +1,18 @@
 import { checkObject } from '../base/arguments.js'
 import { invalidArgument, SkipstoneError } from '../base/errors.js'
+import { ABSENT } from '../structures/ordered-index.js'
 import { MapAttachment, type SharedMapHandle } from './map-attachment.js'
 import type { Neighbour } from './map-entries.js'
 import type { SharedMapOptions } from './map-options.js'
+import { type ItemReader, iterate } from './map-pages.js'
 import { type MapRange, resolveRange } from './map-range.js'
 import { RangeUpdate, UpdateFailure } from './range-update.js'
 import { READ, WRITE } from './shared-heap.js'
 
-/** An ordered map in shared memory, which any number of threads use at once. Every call is linearizable but `size`. */
+/**
+ * An ordered map in shared memory, which any number of threads use at once. Every call is linearizable, but for `size`
+ * and iteration.
+ */
 export class SharedMap<Key = string, Value = string> {
   #attachment: MapAttachment<Key, Value> | undefined
 
@@ -28,7 +33,7 @@ export class SharedMap<Key = string, Value = string> {
 
   /** The number of entries. It may be out by one for each write that is under way. */
   get size(): number {
-    return this.#attached().entries.size
+    return this.#attached().entries.count.value
   }
 
   get(key: Key): Value | undefined {
@@ -56,7 +61,38 @@ export class SharedMap<Key = string, Value = string> {
   delete(key: Key): boolean {
     const { heap, entries } = this.#ready()
     const keyBytes = entries.keys.slice(entries.keys.encode(key))
-    return heap.run(WRITE, () => entries.delete(keyBytes))
+    return heap.run(WRITE, () => entries.remove(keyBytes) !== ABSENT)
+  }
+
+  /** Deletes the key and returns its value. Of several threads that take one entry, only one gets it. */
+  take(key: Key): Value | undefined {
+    const { heap, entries } = this.#ready()
+    const keyBytes = entries.keys.slice(entries.keys.encode(key))
+    return heap.run(WRITE, () => entries.take(keyBytes))
+  }
+
+  /**
+   * Replaces the key's value with `update(value)` at one instant, and returns the result. Undefined stands for an absent
+   * key, both ways. `update` may run more than once, must be synchronous, and must not use this map.
+   * If it throws, nothing changes.
+   */
+  update<Result extends Value | undefined>(key: Key, update: (value: Value | undefined) => Result): Result {
+    const attachment = this.#ready()
+    const { keys } = attachment.entries
+    const keyBytes = keys.slice(keys.encode(key))
+    checkFunction('update', update)
+    attachment.updatingIn = 'update'
+    try {
+      return attachment.keyUpdate.apply(keyBytes, update) as Result
+    } finally {
+      attachment.updatingIn = undefined
+    }
+  }
+
+  /** Deletes every entry at one instant. Other threads' calls wait for it. */
+  clear(): void {
+    const { heap, entries } = this.#ready()
+    heap.runAlone(() => entries.clear())
   }
 
   /** The entry with the greatest key at or before `key`. */
@@ -94,18 +130,46 @@ export class SharedMap<Key = string, Value = string> {
     const attachment = this.#ready()
     checkObject('The range', range)
     const bounds = resolveRange(range, attachment.entries.keys)
-    if (typeof update !== 'function') throw invalidArgument('update', 'a function', update)
+    checkFunction('update', update)
     if (bounds === undefined) return 0
     const rangeUpdate = new RangeUpdate(attachment.entries, bounds, update)
     attachment.heap.giveWay()
-    attachment.isUpdating = true
+    attachment.updatingIn = 'updateRange'
     try {
       return attachment.heap.run(WRITE, () => rangeUpdate.attempt())
     } catch (error) {
       throw error instanceof UpdateFailure ? error.thrown : error
     } finally {
-      attachment.isUpdating = false
+      attachment.updatingIn = undefined
     }
+  }
+
+  /**
+   * The entries in key order, read a page at a time. Each page is from one instant, but the whole is not: a key that is
+   * there throughout comes exactly once, and one that is added or deleted meanwhile may or may not.
+   */
+  entries(range: MapRange<Key> = {}): IterableIterator<[Key, Value]> {
+    return this.#iterate(range, (entries, key, value) => [entries.decodeKey(key), entries.decodeValue(value)])
+  }
+
+  /** As `entries`. */
+  keys(range: MapRange<Key> = {}): IterableIterator<Key> {
+    return this.#iterate(range, (entries, key) => entries.decodeKey(key))
+  }
+
+  /** As `entries`. */
+  values(range: MapRange<Key> = {}): IterableIterator<Value> {
+    return this.#iterate(range, (entries, _key, value) => entries.decodeValue(value))
+  }
+
+  [Symbol.iterator](): IterableIterator<[Key, Value]> {
+    return this.entries()
+  }
+
+  /** As a loop over `entries()`. */
+  forEach(visit: (value: Value, key: Key, map: this) => void, thisArgument?: unknown): void {
+    checkFunction('visit', visit)
+    for (const [key, value] of this.entries()) visit.call(thisArgument, value, key, this)
   }
 
   /** Ends this object's use of the map. Other threads carry on; the memory goes when nothing refers to it. */
@@ -137,6 +201,10 @@ export class SharedMap<Key = string, Value = string> {
     return heap.run(READ, () => entries.neighbour(keyBytes, which))
   }
 
+  #iterate<Item>(range: MapRange<Key>, readItem: ItemReader<Key, Value, Item>): IterableIterator<Item> {
+    return iterate(() => this.#ready().entries, resolveRange(range, this.#ready().entries.keys), readItem)
+  }
+
   #attached(): MapAttachment<Key, Value> {
     if (this.#attachment === undefined) throw new SkipstoneError('LEVEL_DATABASE_NOT_OPEN', 'This map is detached')
     return this.#attachment
@@ -144,7 +212,12 @@ export class SharedMap<Key = string, Value = string> {
 
   #ready(): MapAttachment<Key, Value> {
     const attachment = this.#attached()
-    if (!attachment.isUpdating) return attachment
-    throw new SkipstoneError('LEVEL_LOCKED', 'A map cannot be used inside the function given to its updateRange')
+    const { updatingIn } = attachment
+    if (updatingIn === undefined) return attachment
+    throw new SkipstoneError('LEVEL_LOCKED', `A map cannot be used inside the function given to its ${updatingIn}`)
   }
+}
+
+function checkFunction(name: string, value: unknown): void {
+  if (typeof value !== 'function') throw invalidArgument(name, 'a function', value)
 }

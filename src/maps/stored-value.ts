@@ -20,8 +20,14 @@ export function storedValueBytes(heap: SharedHeap, value: Reference): number {
   return HEADER_BYTES + heap.region.words[value >> 2]
 }
 
+/** Points `slice` at the value's bytes, and returns it. */
+export function sliceValue(slice: Slice, heap: SharedHeap, value: Reference): Slice {
+  slice.pointAt(heap.region.bytes, heap.region.view, value + HEADER_BYTES, value + storedValueBytes(heap, value))
+  return slice
+}
+
 export function decodeValue<Value>(heap: SharedHeap, value: Reference, codec: MapCodec<Value>): Value {
-  return codec.decode(heap.region.bytes, value + HEADER_BYTES, value + storedValueBytes(heap, value))
+  return codec.decode(heap.region, value + HEADER_BYTES, value + storedValueBytes(heap, value))
 }
 
 export function retireValue(heap: SharedHeap, value: Reference): void {

@@ -7,6 +7,8 @@ import { sleepSync } from '../../build/base/threads/shared-memory.js'
 import { SharedMap } from '../../build/maps/index.js'
 import { RangeClaims } from '../../build/structures/range-claims.js'
 import { countSleeps, stall } from '../base/threads/timeouts.js'
+import { randomOperation, updated } from '../structures/model.js'
+import { CLOCK, inParallel } from '../structures/schedules.js'
 import { seededRandom } from '../support/random.js'
 
 export const keyOf = (number) => `key-${String(number).padStart(8, '0')}`
@@ -25,6 +27,52 @@ export function countInStep({ handle, turns }) {
     assert.ok(map.ceiling('counter')[1] <= map.lower('d')[1])
     if (!map.insert(keyOf(turn % 50), turn)) map.delete(keyOf(turn % 50))
   }
+}
+
+const KINDS = ['update', 'update', 'update', 'update', 'remove', 'insert', 'lookup']
+
+/** A history for the linearizability checker, in which `remove` is `take`. Values repeat, as a counter's do. */
+export function recordCalls({ handle, board, seed, thread, threadCount, keyCount, operationCount }) {
+  const map = SharedMap.attach(handle)
+  const random = seededRandom(seed + 7919 * (thread + 1))
+  const schedule = inParallel({ board, threadCount }, random)
+  const update = (key, change) => {
+    let seen
+    map.update(key, (old = 0) => {
+      seen = old
+      return change(old) || undefined
+    })
+    return seen
+  }
+  const calls = {
+    lookup: (key) => map.get(key) ?? 0,
+    remove: (key) => map.take(key) ?? 0,
+    insert: (key, { value }) => update(key, (old) => old || value),
+    update: (key, operation) => update(key, (old) => updated(old, operation)),
+    clear: () => map.clear(),
+  }
+  setRaceHook((name) => random.chance(name.startsWith('map:') ? 0.2 : 0.01) && schedule.pause())
+  schedule.nextRound()
+  const events = Array.from({ length: operationCount }, () => {
+    const kind = random.chance(0.02) ? 'clear' : random.pick(KINDS)
+    const operation = randomOperation(random, kind, Array(keyCount), 1 + random.below(20))
+    const called = Atomics.add(board, CLOCK, 1)
+    const result = calls[kind](keyOf(operation.key), operation)
+    return { operation, result, called, returned: Atomics.add(board, CLOCK, 1) }
+  })
+  setRaceHook(undefined)
+  return events
+}
+
+/** Counts 'count' up without a pause, until it finds it below 0. */
+export function countUntilNegative({ handle }) {
+  const map = SharedMap.attach(handle)
+  parentPort.postMessage('counting')
+  while (map.update('count', (count) => (count < 0 ? count : count + 1)) >= 0);
+}
+
+export function stayInKeyUpdate({ handle }) {
+  SharedMap.attach(handle).update('key', stay)
 }
 
 /** Never frees anything. Each value is its length, repeated to that length. */

@@ -3,6 +3,7 @@ import { afterEach, describe, expect, test } from 'vitest'
 import { measureQueueRanks, ranksOf } from '../../bench/structures/queue-rank.js'
 import { Slice } from '../../build/base/bytes/slice.js'
 import { setRaceHook } from '../../build/base/threads/race-point.js'
+import { indexRootOf } from '../../build/maps/entry-count.js'
 import { RelaxedPriorityQueue, SharedMap } from '../../build/maps/index.js'
 import { MapCodec } from '../../build/maps/item-bytes.js'
 import { QueueEntries } from '../../build/maps/queue-entries.js'
@@ -35,7 +36,7 @@ function fill(queue, value) {
 
 function checkStructure({ buffer }) {
   const heap = SharedHeap.attach(buffer)
-  return heap.run(WRITE, () => skipGraph.attach(heap, heap.root).check())
+  return heap.run(WRITE, () => skipGraph.attach(heap, indexRootOf(heap)).check())
 }
 
 /** Stands for another thread, so that it can act in the middle of one of this thread's calls. */
@@ -174,4 +175,13 @@ test('refuses bad input, and names it', () => {
   for (const priority of [Number.NaN, '1', 1n, undefined]) refuses(() => queue.push(priority, ''), 'priority')
   for (const value of [undefined, null, {}]) expect(() => queue.push(1, value)).toThrow(withCode('LEVEL_INVALID_VALUE'))
   expect(queue.pop()).toBeUndefined()
+})
+
+test('size counts the entries of every thread, and not the pushes that were refused', () => {
+  const queue = new RelaxedPriorityQueue({ maxBytes: SMALL })
+  const count = fill(queue, 'value')
+  rivalOf(queue.handle).pop()
+  expect(queue.size).toBe(count - 1)
+  drain(queue)
+  expect(queue.size).toBe(0)
 })

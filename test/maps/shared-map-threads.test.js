@@ -1,10 +1,13 @@
 import { once } from 'node:events'
 import { setTimeout as delay } from 'node:timers/promises'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { sleepSync } from '../../build/base/threads/shared-memory.js'
 import { SharedMap } from '../../build/maps/index.js'
 import { STRUCTURES } from '../../build/structures/structures.js'
 import { total } from '../base/threads/timeouts.js'
+import { findViolation } from '../structures/linearizability.js'
 import { runOnPool, runPooled } from '../structures/thread-pool.js'
+import { newBoard } from '../structures/workloads.js'
 import { startThread } from '../support/threads.js'
 import { keyOf } from './map-threads.js'
 
@@ -41,6 +44,14 @@ describe.each(Object.keys(STRUCTURES))('%s', (structure) => {
     await runPooled(THREADS, 'countInStep', Array(3).fill({ handle: map.handle, turns }))
     expect(map.range({ prefix: 'counter' }).map(([, count]) => count)).toEqual(Array(80).fill(3 * turns))
     expect(map.size).toBe(map.range().length)
+  })
+
+  test('update, take and clear are linearizable', async () => {
+    const { handle } = new SharedMap({ structure, maxBytes: SMALL_BYTES, valueEncoding: 'json' })
+    const operationCount = process.env.SKIPSTONE_STRESS ? 20_000 : 400
+    const input = { handle, board: newBoard(), seed: 1, threadCount: 4, keyCount: 3, operationCount }
+    const inputs = [0, 1, 2, 3].map((thread) => ({ ...input, thread }))
+    expect(findViolation(await runPooled(THREADS, 'recordCalls', inputs), input.keyCount)).toBeUndefined()
   })
 
   test('one thread fills a small map with ever larger values while another empties it', async () => {
@@ -127,6 +138,24 @@ describe.each(Object.keys(STRUCTURES))('%s', (structure) => {
       }
       expect([undefined, 'SKIPSTONE_THREAD_DIED']).toContain(code)
     }
+  })
+})
+
+describe('an update of one key', () => {
+  test('gets through beside a writer that is always quicker', async () => {
+    const map = new SharedMap({ maxBytes: SMALL_BYTES, valueEncoding: 'json' })
+    map.set('count', 0)
+    const counter = start('countUntilNegative', { handle: map.handle })
+    await once(counter.worker, 'message')
+    map.update('count', () => sleepSync(5) ?? -1)
+    await counter.result
+    expect(map.get('count')).toBe(-1)
+  })
+
+  test('harms nobody if its thread dies in the function', async () => {
+    const map = new SharedMap({ maxBytes: SMALL_BYTES })
+    await startAndKill('stayInKeyUpdate', { handle: map.handle })
+    rewrite(map)
   })
 })
 

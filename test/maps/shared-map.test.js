@@ -39,6 +39,9 @@ const CALLS = [
   'higher',
   'range',
   'updateRange',
+  'update',
+  'take',
+  'entries',
 ]
 const call = fc.record({ name: fc.constantFrom(...CALLS), key, value: fc.string({ unit: 'grapheme' }), range })
 
@@ -61,6 +64,17 @@ function checkCall(map, model, { name, key, value, range }) {
     expect(map[name](key)).toEqual(modelRange(model, nearest[name])[0])
   } else if (name === 'range') {
     expect(map.range(range)).toEqual(modelRange(model, range))
+  } else if (name === 'entries') {
+    expect([...map.entries(range)]).toEqual(modelRange(model, range))
+  } else if (name === 'take') {
+    expect(map.take(key)).toBe(model.get(key))
+    model.delete(key)
+  } else if (name === 'update') {
+    const update = (old) => (value.length % 3 === 0 ? undefined : `${old?.length}${value}`)
+    const result = update(model.get(key))
+    expect(map.update(key, update)).toBe(result)
+    if (result === undefined) model.delete(key)
+    else model.set(key, result)
   } else if (name === 'updateRange') {
     const before = modelRange(model, range)
     expect(map.updateRange(range, (old, at) => old + at)).toBe(before.length)
@@ -160,6 +174,27 @@ describe.each(Object.keys(STRUCTURES))('%s', (structure) => {
     }
   })
 
+  test('clear empties a full map, and gives back its memory', () => {
+    const map = smallMap()
+    const count = fill(map, '')
+    map.clear()
+    expect([map.size, ...map]).toEqual([0])
+    expect(fill(map, '')).toBeGreaterThan(0.9 * count)
+  })
+
+  test.each([false, true])('a loop may change the map, and meets each lasting key once (reverse: %s)', (reverse) => {
+    const map = smallMap()
+    const names = Array.from({ length: 700 }, (_, number) => `key${1000 + number}`)
+    for (const name of names) map.set(name, '')
+    const met = []
+    for (const name of map.keys({ reverse })) {
+      met.push(name)
+      map.delete(name)
+      map.set(reverse ? `z${name}` : `a${name}`, '')
+    }
+    expect(met).toEqual(reverse ? names.toReversed() : names)
+  })
+
   test('long keys and values work', () => {
     const map = new SharedMap({ structure })
     const keys = Array.from({ length: 80 }, (_, number) => `${'é'.repeat(3000)}${100 + number}`)
@@ -176,6 +211,8 @@ describe.each(Object.keys(STRUCTURES))('%s', (structure) => {
 test.each([
   ['utf8', 'héllo 😀', ''],
   ['json', { list: [1, null] }, 0],
+  ['msgpack', { at: new Date(5), tags: new Set(['a']) }, Buffer.of(1)],
+  ['ordered', ['user', -1.5, true], 0],
   ['buffer', Buffer.from([0, 255]), Buffer.alloc(0)],
   ['view', Uint8Array.of(0, 255), new Uint8Array(0)],
   ['hex', '00ff', ''],
@@ -195,6 +232,56 @@ test('as in the store, gte and lte win over gt and lt, and a prefix narrows the 
   const namesIn = (range) => map.range(range).map(([name]) => name)
   expect(namesIn({ gt: 'b2', gte: 'b1', lt: 'a', lte: 'c', limit: -1 })).toEqual(['b1', 'b2', 'c'])
   expect(namesIn({ gt: 'b1', lte: 'c', prefix: 'b' })).toEqual(['b2'])
+})
+
+test('iteration is as on a Map, across pages that end by count or by size', () => {
+  const map = new SharedMap()
+  const model = new Map()
+  for (let number = 0; number < 100; number++)
+    model.set(number === 0 ? '' : `${100 + number}`, 'x'.repeat(number ** 2 * 20))
+  for (const entry of model) map.set(...entry)
+  const visited = new Map()
+  map.forEach((value, name) => {
+    visited.set(name, value)
+  })
+  expect([[...map], [...map.keys()], [...map.values()], visited]).toEqual([
+    [...model],
+    [...model.keys()],
+    [...model.values()],
+    model,
+  ])
+  for (const limit of [0, 16, 17, 48, 100]) {
+    expect([...map.keys({ reverse: true, limit })]).toEqual([...model.keys()].reverse().slice(0, limit))
+  }
+  expect([...map.keys({ lt: '116', reverse: true })]).toHaveLength(16)
+})
+
+test('a prefix of ordered keys takes the tuples that start with it', () => {
+  const map = new SharedMap({ keyEncoding: 'ordered' })
+  for (const tuple of [
+    ['a', 10],
+    ['ab', 1],
+    ['a', 9],
+  ])
+    map.set(tuple, '')
+  expect([...map.keys({ prefix: ['a'] })]).toEqual([
+    ['a', 9],
+    ['a', 10],
+  ])
+})
+
+test('an update of one key that fails changes nothing', () => {
+  const map = new SharedMap({ maxBytes: SMALL_BYTES, valueEncoding: 'msgpack' })
+  map.set('key', [1])
+  const failures = [
+    [(list) => list.push(2) && JSON.parse('{'), SyntaxError],
+    [() => null, coded('LEVEL_INVALID_VALUE')],
+    [async () => JSON.parse('{'), coded('LEVEL_INVALID_VALUE', 'promise')],
+    [() => map.set('key', [2]), coded('LEVEL_LOCKED', 'update')],
+    [() => 'x'.repeat(SMALL_BYTES), FULL],
+  ]
+  for (const [fail, error] of failures) expect(() => map.update('key', fail)).toThrow(error)
+  expect([...map]).toEqual([['key', [1]]])
 })
 
 test('bytes are copied on the way in and on the way out', () => {
@@ -257,7 +344,9 @@ test('bad arguments are refused, and nothing is written', () => {
   const refusals = {
     LEVEL_INVALID_KEY: [
       ...[undefined, null, {}, Symbol('key'), 'k'.repeat((1 << 20) + 1)].map((bad) => () => map.set(bad, 'value')),
-      ...['get', 'has', 'delete', 'floor', 'ceiling', 'lower', 'higher'].map((name) => () => map[name]()),
+      ...['get', 'has', 'delete', 'take', 'update', 'floor', 'ceiling', 'lower', 'higher'].map(
+        (name) => () => map[name](),
+      ),
       () => map.range({ gt: null }),
       () => typed.set('xy', 1),
       () => typed.set('abc', 1),
@@ -270,10 +359,15 @@ test('bad arguments are refused, and nothing is written', () => {
       () => new SharedMap({ keyEncoding: 'utf16' }),
       () => new SharedMap({ valueEncoding: {} }),
     ],
-    LEVEL_NOT_SUPPORTED: [() => new SharedMap({ keyEncoding: 'json' }).range({ prefix: 'a' })],
+    LEVEL_NOT_SUPPORTED: ['json', 'msgpack'].map(
+      (keyEncoding) => () => new SharedMap({ keyEncoding }).range({ prefix: 'a' }),
+    ),
     SKIPSTONE_INVALID_ARGUMENT: [
       ...[null, 'a', { start: 'a' }, { limit: -2 }, { limit: 1.5 }, { reverse: 1 }].map((bad) => () => map.range(bad)),
       () => map.updateRange({}),
+      () => map.update('key', 'value'),
+      () => map.keys({ start: 'a' }),
+      () => map.forEach(),
       () => map.updateRange(undefined, () => ''),
       ...[undefined, {}, map, { ...map.handle, buffer: new SharedArrayBuffer(SMALL_BYTES) }].map(
         (bad) => () => SharedMap.attach(bad),
