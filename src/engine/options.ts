@@ -4,6 +4,7 @@ import type { FileSystem } from '../base/files/file-system.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
 import { GIB, KIB, MIB } from '../base/limits.js'
 import { STRUCTURES, type StructureName } from '../structures/structures.js'
+import { defaultCacheSize } from './default-cache-size.js'
 import type { EngineOptions } from './public-types.js'
 
 /** What the first thread to open a store settles for all of them. */
@@ -45,7 +46,7 @@ interface TestOptions {
 /** Sizes outside the useful range are brought within it, as LevelDB does. */
 const SIZES = {
   writeBufferSize: { fallback: 32 * MIB, least: KIB, most: 256 * MIB },
-  cacheSize: { fallback: 64 * MIB, least: 0, most: 1.75 * GIB },
+  cacheSize: { fallback: undefined, least: 0, most: 1.75 * GIB },
   blockSize: { fallback: 4 * KIB, least: 64, most: 63 * KIB },
   maxFileSize: { fallback: 8 * MIB, least: KIB, most: GIB },
   maxOpenFiles: { fallback: 128, least: 1, most: MIB },
@@ -64,7 +65,7 @@ export const ENGINE_OPTION_NAMES: readonly string[] = [
 
 function size(options: EngineOptions, name: keyof typeof SIZES): number {
   const { fallback, least, most } = SIZES[name]
-  const value = options[name] ?? fallback
+  const value = options[name] ?? fallback ?? defaultCacheSize()
   if (typeof value !== 'number' || !(value >= 0))
     throw invalidArgument(`The option ${name}`, 'a number from 0 up', value)
   return Math.floor(Math.min(Math.max(value, least), most))

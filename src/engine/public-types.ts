@@ -34,7 +34,10 @@ export interface EngineOptions {
    * compaction, and a longer replay after a crash. Default 32 MiB; at most 256 MiB.
    */
   writeBufferSize?: number | undefined
-  /** Bytes of decompressed blocks to keep, for all threads, touched only as used. Default 64 MiB; at most 1.75 GiB. */
+  /**
+   * Bytes of decompressed blocks to keep, for all threads, touched only as used. At most 1.75 GiB.
+   * Default a sixteenth of the machine's memory, up to 256 MiB, and less where address space is short.
+   */
   cacheSize?: number | undefined
   /** Compress blocks with LZ4. Default `true`. */
   compression?: boolean | undefined
