@@ -7,11 +7,21 @@ import { fileURLToPath } from 'node:url'
 import { build, transform } from 'esbuild'
 import wabt from 'wabt'
 import { bundle } from './bundle.js'
+import { bundleInChunks } from './chunks.js'
 import { isCommand } from './is-command.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const common = { absWorkingDir: root, platform: 'node', target: 'node20', logLevel: 'warning' }
 const ENTRY_POINTS = { index: 'src/index.ts', maps: 'src/maps/index.ts', remote: 'src/remote/index.ts' }
+
+/** What a program loads only once it uses it, by the files that start each part. */
+const LAZY_CHUNKS = {
+  level: /^src\/level\//,
+  structures: /^src\/structures\/(?!b-skiplist\/)[^/]+\//,
+  worker: /^src\/engine\/maintenance\/worker-client/,
+  'read-only': /^src\/engine\/read-only\//,
+  tools: /^src\/(leveldb\/|engine\/(repair\/|checkpoint|destroy))/,
+}
 
 async function assemble(path) {
   const module = (await wabt()).parseWat(path, readFileSync(join(root, path), 'utf8'))
@@ -81,17 +91,9 @@ export async function buildPackage() {
   await bundle({ ...bundled, entryPoints: ['src/base/errors.ts'], footer: plainExports })
   const errors = takeFrom('./errors.js', (path) => path === 'src/base/errors.js')
 
-  // The library and the command share engine.js, which exports the files that either of them imports.
-  const engineFiles = new Set()
-  const engine = takeFrom('./engine.js', (path) => !/^src\/(base|cli)\//.test(path) && engineFiles.add(path))
-  await bundle({ ...bundled, entryPoints: { index, cli: 'src/cli/main.ts' }, plugins: [errors, engine] })
-  const contents = [...engineFiles]
-    .sort()
-    .map((path) => `export * from './${path}'`)
-    .join('\n')
-  const standalone = { ...bundled, ...LEND_REQUIRE, plugins: [errors] }
-  await bundle({ ...standalone, stdin: { contents, resolveDir: root }, outdir: undefined, outfile: 'dist/engine.js' })
-  await bundle({ ...standalone, entryPoints: { maps, remote } })
+  const linked = { ...bundled, plugins: [errors] }
+  await bundleInChunks(linked, { index, cli: 'src/cli/main.ts' }, LAZY_CHUNKS, LEND_REQUIRE)
+  await bundle({ ...linked, ...LEND_REQUIRE, entryPoints: { maps, remote } })
 
   writeFileSync(join(root, 'dist/package.json'), '{ "type": "commonjs" }\n')
   const { writeDeclarations } = await import('./declarations.js')

@@ -5,17 +5,22 @@ import { skipHash } from './skip-hash/index.js'
 import { skipVector } from './skip-vector/index.js'
 import { unrolled } from './unrolled/index.js'
 
-/** Every ordered structure, by the name that options use. */
-export const STRUCTURES = {
-  'b-skiplist': bSkiplist,
-  'skip-vector': skipVector,
-  'skip-hash': skipHash,
-  unrolled,
-  'skip-graph': skipGraph,
-} as const satisfies Record<string, Structure>
+/** Every ordered structure, by the name that options use. They are functions, so that only those in use are loaded. */
+const LOADERS = {
+  'b-skiplist': () => bSkiplist,
+  'skip-vector': () => skipVector,
+  'skip-hash': () => skipHash,
+  unrolled: () => unrolled,
+  'skip-graph': () => skipGraph,
+} as const satisfies Record<string, () => Structure>
 
 const namesOf = <Name extends string>(table: Record<Name, unknown>) => Object.keys(table) as Name[]
 
 /** Its type is inferred, so the published declarations spell the names out and need not describe the structures. */
-export const STRUCTURE_NAMES = namesOf(STRUCTURES)
+export const STRUCTURE_NAMES = namesOf(LOADERS)
 export type StructureName = (typeof STRUCTURE_NAMES)[number]
+
+export const STRUCTURES = Object.defineProperties(
+  {} as Readonly<Record<StructureName, Structure>>,
+  Object.fromEntries(STRUCTURE_NAMES.map((name) => [name, { get: LOADERS[name], enumerable: true }])),
+)

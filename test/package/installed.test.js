@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { describe, expect, inject, test } from 'vitest'
 import { temporaryDirectory } from '../support/temporary.js'
 import { folderInApp } from './in-app.js'
@@ -41,7 +41,21 @@ test('the command runs, on the same engine file as the library', async () => {
   await npm(['exec', '--no', '--', 'skipstone', 'put', 'store', 'key', 'value'], directory)
   expect(await node([join(installed, 'dist/cli.js'), 'get', 'store', 'key'], directory)).toBe('value\n')
   const hasEngine = (path) => readFileSync(path, 'utf8').includes('Maintainer')
-  expect(filesIn(installed).filter(hasEngine)).toEqual([join(installed, 'dist/engine.js')])
+  expect(filesIn(installed).filter(hasEngine)).toEqual(
+    ['engine', 'worker'].map((name) => join(installed, `dist/${name}.js`)),
+  )
+})
+
+test('a short script loads no part that it does not use', async () => {
+  const script = `require('skipstone').open(process.argv[1]).then(async (store) => {
+    await store.put('a', { b: store.get('a') })
+    await store.close()
+    console.log(JSON.stringify(Object.keys(require.cache)))
+  })`
+  const files = JSON.parse(await node(['-e', script, temporaryDirectory()], inject('app')))
+  const ours = files.filter((path) => path.startsWith(installed)).map((path) => basename(path))
+  expect(ours.sort()).toEqual(['engine.js', 'errors.js', 'index.js'])
+  expect(files.filter((path) => /msgpackr|abstract-level|lz4|snappy/.test(path))).toEqual([])
 })
 
 test('holds only dist, keeps it behind the entry points, and runs no install script', () => {
