@@ -1,5 +1,6 @@
 // One thread's part in the benchmark: it runs tasks on one structure and checks what they return.
 
+import { performance } from 'node:perf_hooks'
 import { mix } from '../../src/base/bytes/hash.js'
 import { Slice } from '../../src/base/bytes/slice.js'
 import { assert } from '../../src/base/errors.js'
@@ -8,7 +9,7 @@ import { ABSENT } from '../../src/structures/ordered-index.js'
 import { withAtomicRanges } from '../../src/structures/range-gate.js'
 import { STRUCTURES } from '../../src/structures/structures.js'
 import { nowMs } from './clock.js'
-import { blankKey, idOf, initialId, referenceOf, writeKey } from './keys.js'
+import { idOf, initialId, KEY_KINDS, keyWriter, referenceOf } from './keys.js'
 import { lockFreeSkiplist } from './lock-free-skiplist.js'
 
 const CONTENDERS = { baseline: lockFreeSkiplist, ...STRUCTURES }
@@ -17,10 +18,17 @@ const HEAP_BASE_BYTES = 64 << 20
 const FILL_HANDFUL = 128
 const PAGE_WORDS = 1024
 const OPERATIONS_PER_CLOCK_READ = 256
+/** Reading the clock around every operation would take a good share of the time. */
+const OPERATIONS_PER_LATENCY = 32
+
+const UNTIMED = -1
+const startTiming = (serial) => (serial % OPERATIONS_PER_LATENCY === 0 ? performance.now() : UNTIMED)
+
+function endTiming(startMs, latenciesUs) {
+  if (startMs !== UNTIMED) latenciesUs.push(1000 * (performance.now() - startMs))
+}
 
 export class Driver {
-  key = Slice.of(blankKey())
-  upper = Slice.of(blankKey())
   /** What this thread's inserts and removes have done to the number of keys, and to the sum of their ids. */
   netKeys = 0
   netIdSum = 0
@@ -42,21 +50,29 @@ export class Driver {
     return { name, buffer: heap.region.buffer, root, rangesRoot }
   }
 
-  join({ name, buffer, root, rangesRoot, ids }) {
+  join({ name, buffer, root, rangesRoot, keyKind, ids }) {
     const heap = SharedHeap.attach(buffer)
     const index = heap.run(WRITE, () => CONTENDERS[name].attach(heap, root))
     const gated = () => withAtomicRanges({ attach: () => index }).attach(heap, rangesRoot)
     this.heap = heap
     this.ids = ids
+    this.key = Slice.of(Buffer.from(KEY_KINDS[keyKind].blank))
+    this.upper = this.key.clone()
+    this.writeKey = keyWriter(keyKind, ids.fill.length)
     this.index = index
     // A structure with no ranges of its own gets SharedMap's, and pays for them only where ranges are measured.
     this.ranged = 'range' in index ? index : heap.run(WRITE, gated)
   }
 
+  /** For the baseline. */
+  setReadAhead(readsAhead) {
+    this.index.readsAhead = readsAhead
+  }
+
   /** Runs a task from `startMs`, and returns what it counted and when it ended. */
   perform({ task, startMs, endMs }) {
     while (nowMs() < startMs);
-    const counts = { operations: 0, updates: 0, keysRead: 0 }
+    const counts = { operations: 0, keysRead: 0, latenciesUs: [] }
     this[task.kind](task, endMs, counts)
     return { ...counts, endedMs: nowMs() }
   }
@@ -64,31 +80,37 @@ export class Driver {
   /** Threads take handfuls as they go, so that none stands idle while another finishes. */
   fill({ next, to }, _endMs, counts) {
     for (let from = Atomics.add(next, 0, FILL_HANDFUL); from < to; from = Atomics.add(next, 0, FILL_HANDFUL)) {
-      counts.operations += this.insertAll(from, Math.min(to, from + FILL_HANDFUL))
+      counts.operations += this.insertAll(from, Math.min(to, from + FILL_HANDFUL), counts)
     }
   }
 
-  insertAll(from, to) {
-    for (let at = from; at < to; at++) assert(this.insert(this.index, this.ids.fill[at]), 'a new key is inserted')
+  insertAll(from, to, { latenciesUs }) {
+    for (let at = from; at < to; at++) {
+      const startMs = startTiming(at)
+      assert(this.insert(this.index, this.ids.fill[at]), 'a new key is inserted')
+      endTiming(startMs, latenciesUs)
+    }
     return to - from
   }
 
-  mix({ lookups, distribution, amidRanges }, endMs, counts) {
+  mix({ lookups, distribution, amidRanges, isPartFull }, endMs, counts) {
     const index = amidRanges ? this.ranged : this.index
     const ids = this.ids[distribution]
     const removesFrom = (100 + lookups) / 2
+    const isUnchanged = lookups === 100 && !isPartFull
     let at = this.randomBelow(ids.length)
     do {
       for (let step = 0; step < OPERATIONS_PER_CLOCK_READ; step++) {
         at = at + 1 === ids.length ? 0 : at + 1
         const roll = this.randomBelow(100)
-        if (roll < lookups) this.lookup(index, ids[at], lookups === 100)
+        const startMs = startTiming(step + 1)
+        if (roll < lookups) this.lookup(index, ids[at], isUnchanged)
         else if (roll < removesFrom) this.insert(index, ids[at])
         else this.remove(index, ids[at])
+        endTiming(startMs, counts.latenciesUs)
       }
       counts.operations += OPERATIONS_PER_CLOCK_READ
     } while (nowMs() < endMs)
-    if (lookups === 0) counts.updates = counts.operations
   }
 
   ranges({ length, amidUpdates }, endMs, counts) {
@@ -122,9 +144,14 @@ export class Driver {
     return (mix(this.draws + (this.heap.thread << 26)) & 0x3fffffff) % limit
   }
 
+  keyOf(id, slice = this.key) {
+    this.writeKey(slice.view, id)
+    return slice
+  }
+
   lookup(index, id, isUnchanged) {
     this.heap.enter(READ)
-    const found = index.lookup(writeKey(this.key, id))
+    const found = index.lookup(this.keyOf(id))
     this.heap.exit()
     const isPresent = isUnchanged ? id === initialId(id >> 1) : found !== ABSENT
     assert(found === (isPresent ? referenceOf(id) : ABSENT), 'a lookup finds what is there')
@@ -132,7 +159,7 @@ export class Driver {
 
   insert(index, id) {
     this.heap.enter(WRITE)
-    const found = index.insert(writeKey(this.key, id), referenceOf(id))
+    const found = index.insert(this.keyOf(id), referenceOf(id))
     this.heap.exit()
     if (found === ABSENT) this.record(1, id)
     else assert(found === referenceOf(id), "a refused insert returns the key's value")
@@ -141,7 +168,7 @@ export class Driver {
 
   remove(index, id) {
     this.heap.enter(WRITE)
-    const found = index.remove(writeKey(this.key, id))
+    const found = index.remove(this.keyOf(id))
     this.heap.exit()
     if (found === ABSENT) return
     assert(found === referenceOf(id), "a remove returns the key's value")
@@ -155,8 +182,8 @@ export class Driver {
   }
 
   range(firstId, endId) {
-    const lower = writeKey(this.key, firstId)
-    const upper = writeKey(this.upper, endId)
+    const lower = this.keyOf(firstId)
+    const upper = this.keyOf(endId, this.upper)
     this.heap.enter(READ)
     const { values } = this.ranged.range({ lower, upper, reverse: false, limit: Infinity })
     this.heap.exit()

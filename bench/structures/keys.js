@@ -1,25 +1,65 @@
-// The data. Keys are ids written as 16 decimal digits. As in the papers, ids come from a universe twice the size
-// of the index: it starts with one id of each pair, so that half of all lookups, inserts and removes succeed.
+// The data. As in the papers, ids come from a universe twice the size of the index: it starts with one id of each pair,
+// so that half of all lookups, inserts and removes succeed.
+//
+// A key is worked out from its id, as a table would take the structures' room in the processor's cache. Its 128 bits
+// are pseudo-random, except that the first 32 fall in the id's own share of their range. So keys sort as their ids do.
 import { seededRandom } from '../../test/support/random.js'
 
-export const KEY_BYTES = 16
 export const MAX_KEYS = 4_000_000
 export const ZIPF_EXPONENT = 0.9
+const UUID_PREFIX = '!sessions!'
 
-/** As ASCII in one word. It is worked out, as a table would take the structures' room in the processor's cache. */
-function fourDigits(number) {
-  const high = (number / 100) | 0
-  const low = number % 100
-  return 0x30303030 + ((high / 10) | 0) + ((high % 10) << 8) + (((low / 10) | 0) << 16) + ((low % 10) << 24)
+function scrambled(word) {
+  const product = Math.imul(word ^ (word >>> 15), 0x2c1b3c6d)
+  return product ^ (product >>> 13)
 }
 
-export const blankKey = () => Buffer.alloc(KEY_BYTES, '0')
+/** The low 16 bits as four lower-case ASCII digits in one big-endian word. */
+function hexDigits(bits) {
+  const bytes = ((bits & 0xff00) << 8) | (bits & 0xff)
+  const nibbles = ((bytes & 0xf000f0) << 4) | (bytes & 0x0f000f)
+  return nibbles + 0x30303030 + 39 * (((nibbles + 0x06060606) >> 4) & 0x01010101)
+}
 
-/** Makes `slice`, which covers a `blankKey`, the key of `id`. */
-export function writeKey(slice, id) {
-  slice.view.setInt32(8, fourDigits((id / 10_000) | 0), true)
-  slice.view.setInt32(12, fourDigits(id % 10_000), true)
-  return slice
+/** Each kind has a `blank` key, which `write` turns into the key with these four words. */
+export const KEY_KINDS = {
+  random: {
+    label: 'Random 16 bytes',
+    blank: '0'.repeat(16),
+    write(view, first, second, third, fourth) {
+      view.setInt32(0, first)
+      view.setInt32(4, second)
+      view.setInt32(8, third)
+      view.setInt32(12, fourth)
+    },
+  },
+  uuid: {
+    label: 'Prefixed UUIDs',
+    blank: `${UUID_PREFIX}00000000-0000-4000-8000-000000000000`,
+    write(view, first, second, third, fourth) {
+      const at = UUID_PREFIX.length
+      view.setInt32(at, hexDigits(first >>> 16))
+      view.setInt32(at + 4, hexDigits(first))
+      view.setInt32(at + 9, hexDigits(second >>> 16))
+      view.setInt32(at + 14, hexDigits((second & 0x0fff) | 0x4000))
+      view.setInt32(at + 19, hexDigits(((third >>> 16) & 0x3fff) | 0x8000))
+      view.setInt32(at + 24, hexDigits(third))
+      view.setInt32(at + 28, hexDigits(fourth >>> 16))
+      view.setInt32(at + 32, hexDigits(fourth))
+    },
+  },
+}
+
+/** Returns a function that makes `view`, of a blank key, the key of an id. Ids go up to twice `keys`, inclusive. */
+export function keyWriter(kind, keys) {
+  const { write } = KEY_KINDS[kind]
+  const share = Math.floor(2 ** 32 / (2 * keys + 1))
+  return (view, id) => {
+    const second = scrambled(Math.imul(id + 1, 0x9e3779b1))
+    const third = scrambled(second)
+    const fourth = scrambled(third)
+    write(view, (Math.imul(id, share) + ((fourth >>> 1) % share)) | 0, second, third, fourth)
+  }
 }
 
 export const referenceOf = (id) => 4 * (id + 1)
@@ -68,12 +108,11 @@ function zipfian(universe, random) {
 }
 
 /** The order of the fill, and streams of ids drawn ahead of time, so that drawing is not measured. */
-export function drawIds(keys, seed) {
+export function drawIds(keys, seed, distributions = ['uniform', 'zipfian']) {
   const random = seededRandom(seed)
   const draws = Math.max(4 * keys, 1 << 16)
-  return {
-    fill: shuffle(sharedIds(keys, initialId), random),
-    uniform: sharedIds(draws, () => random.below(2 * keys)),
-    zipfian: sharedIds(draws, zipfian(2 * keys, random)),
-  }
+  const ids = { fill: shuffle(sharedIds(keys, initialId), random) }
+  if (distributions.includes('uniform')) ids.uniform = sharedIds(draws, () => random.below(2 * keys))
+  if (distributions.includes('zipfian')) ids.zipfian = sharedIds(draws, zipfian(2 * keys, random))
+  return ids
 }

@@ -1,6 +1,7 @@
 // The baseline: a classic lock-free skiplist (Fraser; Herlihy and Shavit), with the allocator and the key comparison
 // that the other structures use. It is meant to be hard to beat: a key lies in its node, so a step is one cache miss;
-// traversals use plain loads; and no node is compared twice on the way down.
+// traversals use plain loads; no node is compared twice on the way down; and with `readsAhead`, searches and ranges
+// overlap their cache misses as the other structures do.
 //
 //   | link × height, top level first | value | height: u8, finished: u8, owner: u16 | stored key |
 //                                    ^ a node's address
@@ -10,10 +11,12 @@
 // second unlinks the node and retires it.
 
 import { mix } from '../../src/base/bytes/hash.js'
+import { touch } from '../../src/base/bytes/prefetch.js'
 import { Slice } from '../../src/base/bytes/slice.js'
 import { assert } from '../../src/base/errors.js'
 import { racePoint } from '../../src/base/threads/race-point.js'
 import { ABSENT } from '../../src/structures/ordered-index.js'
+import { COLD_LEVELS, RANGE_LEVELS } from '../../src/structures/read-ahead.js'
 import { CasCounts } from '../../src/structures/skip-graph/cas-counts.js'
 import { levelsFor } from '../../src/structures/skip-graph/layout.js'
 import { compareToStored, KEY_HEADER_BYTES, sliceStoredKey, storedKeyLength } from '../../src/structures/stored-key.js'
@@ -55,6 +58,7 @@ class LockFreeSkiplist {
     this.before = new Int32Array(this.levels)
     this.after = new Int32Array(this.levels)
     this.coin = mix(host.thread + 1)
+    this.readsAhead = true
   }
 
   lookup(key) {
@@ -101,6 +105,7 @@ class LockFreeSkiplist {
     let node = this.ceiling(lower, false)
     while (node !== 0 && compareToStored(upper, view, node + KEY_OFFSET_BYTES) > 0) {
       const link = words[linkWord(node, 0)]
+      if (this.readsAhead) this.touchSuccessors(node)
       if ((link & MARK) === 0) {
         entries.keys.push(node + KEY_OFFSET_BYTES)
         entries.values.push(words[valueWord(node)])
@@ -133,6 +138,16 @@ class LockFreeSkiplist {
     return this.words[stateWord(node)] & HEIGHT_MASK
   }
 
+  /** The node that a search turns to if the next on this level is too far. */
+  touchBelow(node, level) {
+    if (level > 0 && level < COLD_LEVELS) touch(this.words, this.words[linkWord(node, level - 1)] >> 2)
+  }
+
+  touchSuccessors(node) {
+    const levels = Math.min(this.heightOf(node), RANGE_LEVELS)
+    for (let level = 0; level < levels; level++) touch(this.words, this.words[linkWord(node, level)] >> 2)
+  }
+
   newNode(key, value) {
     const { host, words } = this
     this.coin = (this.coin + 0x9e3779b9) | 0
@@ -153,6 +168,7 @@ class LockFreeSkiplist {
     for (let level = this.levels - 1; level >= 0; level--) {
       let next = words[linkWord(node, level)] & ~MARK
       while (next !== 0 && next !== bound) {
+        if (this.readsAhead) this.touchBelow(node, level)
         const link = words[linkWord(next, level)]
         if ((link & MARK) === 0) {
           const order = compareToStored(key, view, next + KEY_OFFSET_BYTES)
@@ -178,6 +194,7 @@ class LockFreeSkiplist {
       for (let level = this.levels - 1; level >= 0; level--) {
         let next = words[linkWord(node, level)] & ~MARK
         while (next !== 0) {
+          if (this.readsAhead) this.touchBelow(node, level)
           const link = words[linkWord(next, level)]
           if ((link & MARK) !== 0) {
             if (!this.swap(node, level, next, link & ~MARK)) continue restart

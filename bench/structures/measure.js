@@ -1,6 +1,7 @@
-// Each structure is filled once and kept. Windows are short and go round the structures in turn, so that a slow
-// spell of the machine falls on all of them.
+// Each structure is filled once for a size and kept. Windows are short and go round the structures in turn, so that a
+// slow spell of the machine falls on all of them.
 import { drawIds } from './keys.js'
+import { structuresFor } from './options.js'
 import { sum, Team } from './team.js'
 import { INSERTS, TIMED_WORKLOADS } from './workloads.js'
 
@@ -8,15 +9,17 @@ export const BASELINE = 'baseline'
 export const CAS_THREADS = 4
 const CAS_KEYS = 100_000
 const SEED = 1
+const TRIALS = 3
 
-const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
+const quantile = (sorted, share) => sorted[Math.floor(sorted.length * share)]
+export const median = (numbers) => quantile(Float64Array.from(numbers).sort(), 0.5)
 
-/** Builds a team for each name, hands them to `use`, and then checks what each structure holds. */
-async function withTeams(workerUrl, names, { threads, keys, tuning }, use) {
-  const ids = drawIds(keys, SEED)
-  const teams = new Map(names.map((name) => [name, new Team(workerUrl, threads)]))
+/** Builds a team for the baseline and each name, hands them to `use`, and then checks what each structure holds. */
+async function withTeams(workerUrl, names, { threads, keys, keyKind, tuning, distributions }, use) {
+  const ids = drawIds(keys, SEED, distributions)
+  const teams = new Map([BASELINE, ...names].map((name) => [name, new Team(workerUrl, threads)]))
   try {
-    for (const [name, team] of teams) await team.build({ name, keys, seed: SEED, tuning }, ids)
+    await Promise.all([...teams].map(([name, team]) => team.build({ name, keys, keyKind, seed: SEED, tuning }, ids)))
     const result = await use(teams)
     await Promise.all([...teams.values()].map((team) => team.verify()))
     return result
@@ -25,65 +28,89 @@ async function withTeams(workerUrl, names, { threads, keys, tuning }, use) {
   }
 }
 
-/** Calls `window(team, threads, turn)` for every round, thread count and team, and returns the workload's rows. */
-async function sample(teams, workload, threadCounts, rounds, window) {
-  const samples = []
-  for (let turn = 0; turn < rounds * threadCounts.length; turn++) {
-    const threads = threadCounts[turn % threadCounts.length]
-    for (const [name, team] of teams) samples.push({ name, threads, rates: await window(team, threads, turn) })
+/** Tries the baseline with and without reading ahead, and leaves it the way that is faster at this task. */
+async function favourBaseline(teams, workload, { threads, windowMs }) {
+  const team = teams.get(BASELINE)
+  const gains = []
+  const rateWith = async (readsAhead) => {
+    await team.askAll('setReadAhead', readsAhead)
+    return (await team.run(workload, threads, windowMs / TRIALS))[workload.count ?? 'operations']
   }
-  return workload.rows.flatMap(({ label, count }) =>
-    threadCounts.map((threads) => {
-      const windowsOf = (name) => samples.filter((each) => each.name === name && each.threads === threads)
-      const rateOf = (name) => median(windowsOf(name).map(({ rates }) => rates[count]))
-      return { label, threads, rates: Object.fromEntries([...teams.keys()].map((name) => [name, rateOf(name)])) }
-    }),
-  )
+  // The first trial is lost to the JIT.
+  for (let trial = 0; trial <= TRIALS; trial++) gains.push((await rateWith(true)) / (await rateWith(false)))
+  await team.askAll('setReadAhead', median(gains.slice(1)) > 1)
 }
 
-/** The structures grow by half while they are timed, and have `keys` keys at the midpoint. */
-function measureInserts(workerUrl, { structures, keys, rounds, tuning }, threads) {
+/** Calls `window(team, round)` for every round and name. Returns a `{ rate, p99Us, p999Us }` for each name. */
+async function sample(teams, names, workload, rounds, window) {
+  const windows = new Map([BASELINE, ...names].map((name) => [name, []]))
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, results] of windows) results.push(await window(teams.get(name), round))
+  }
+  const summarise = (results) => {
+    const latenciesUs = Float64Array.from(results.flatMap((result) => result.latenciesUs)).sort()
+    const rate = median(results.map((result) => result[workload.count ?? 'operations']))
+    return { rate, p99Us: quantile(latenciesUs, 0.99), p999Us: quantile(latenciesUs, 0.999) }
+  }
+  return Object.fromEntries([...windows].map(([name, results]) => [name, summarise(results)]))
+}
+
+/** The structures grow from three quarters of `keys` to five quarters while they are timed. */
+function measureInserts(workerUrl, names, options) {
+  const { keys, rounds, threads } = options
   const [first, last] = [Math.floor(0.75 * keys), Math.floor(1.25 * keys)]
-  const boundary = (turn) => first + Math.floor(((last - first) * turn) / rounds)
-  return withTeams(workerUrl, [BASELINE, ...structures], { threads, keys: last, tuning }, async (teams) => {
+  const boundary = (round) => first + Math.floor(((last - first) * round) / rounds)
+  return withTeams(workerUrl, names, { ...options, keys: last, distributions: [] }, async (teams) => {
     for (const team of teams.values()) await team.fill(0, first, threads)
-    return sample(teams, INSERTS, [threads], rounds, (team, _, turn) =>
-      team.fill(boundary(turn), boundary(turn + 1), threads),
+    // Inserts cannot be tried twice, but their searches can.
+    await favourBaseline(
+      teams,
+      { task: { kind: 'mix', lookups: 100, distribution: 'fill', isPartFull: true } },
+      options,
+    )
+    return sample(teams, names, INSERTS, rounds, (team, round) =>
+      team.fill(boundary(round), boundary(round + 1), threads),
     )
   })
 }
 
-/** Resolves to rows of `{ label, threads, rates }`, with a rate per second for each structure. */
-export async function measureThroughput(workerUrl, options, onProgress) {
-  const rows = []
-  if (options.workloads.includes(INSERTS.name)) {
-    onProgress(INSERTS.name)
-    // A fill for each count, as one shared among them would leave windows of a few milliseconds.
-    for (const threads of options.threadCounts) rows.push(...(await measureInserts(workerUrl, options, threads)))
-  }
-  const timed = TIMED_WORKLOADS.filter(({ name }) => options.workloads.includes(name))
-  return timed.length === 0 ? rows : [...rows, ...(await measureTimed(workerUrl, timed, options, onProgress))]
-}
-
+/** For workloads that have the same number of keys. */
 function measureTimed(workerUrl, workloads, options, onProgress) {
-  const { structures, threadCounts, keys, rounds, windowMs, tuning } = options
-  const mostThreads = Math.max(...threadCounts)
-  return withTeams(workerUrl, [BASELINE, ...structures], { threads: mostThreads, keys, tuning }, async (teams) => {
-    onProgress('fill')
-    for (const team of teams.values()) await team.fill(0, keys, mostThreads)
+  const { threads, keys, rounds, windowMs } = options
+  const names = structuresFor(options, ...workloads.map(({ name }) => name))
+  const distributions = workloads.map(({ task }) => task.distribution)
+  return withTeams(workerUrl, names, { ...options, distributions }, async (teams) => {
+    for (const team of teams.values()) await team.fill(0, keys, threads)
     const rows = []
-
     for (const workload of workloads) {
       onProgress(workload.name)
-      const window = (team, threads) => team.run(workload, threads, windowMs)
-      const counts = threadCounts.filter((threads) => threads > 1 || workload.beside === undefined)
+      const runners = structuresFor(options, workload.name)
+      const window = (team) => team.run(workload, threads, windowMs)
+      await favourBaseline(teams, workload, options)
       // One window is thrown away while the JIT settles.
-      for (const team of teams.values()) await window(team, mostThreads)
-      rows.push(...(await sample(teams, workload, counts, rounds, window)))
+      for (const name of runners) await window(teams.get(name))
+      rows.push({ workload, results: await sample(teams, runners, workload, rounds, window) })
     }
-    onProgress('checking')
     return rows
   })
+}
+
+/** Resolves to rows of `{ workload, results }`, for `options.keyKind`. `results` is by structure: see `sample`. */
+export async function measureThroughput(workerUrl, options, onProgress) {
+  const rows = []
+  const inserters = structuresFor(options, INSERTS.name)
+  if (inserters.length > 0) {
+    onProgress(INSERTS.name)
+    rows.push({ workload: INSERTS, results: await measureInserts(workerUrl, inserters, options) })
+  }
+  const timed = TIMED_WORKLOADS.filter(
+    ({ name, beside }) => structuresFor(options, name).length > 0 && (options.threads > 1 || beside === undefined),
+  )
+  for (const size of new Set(timed.map(({ keys }) => keys))) {
+    const workloads = timed.filter(({ keys }) => keys === size)
+    rows.push(...(await measureTimed(workerUrl, workloads, { ...options, keys: size ?? options.keys }, onProgress)))
+  }
+  return rows
 }
 
 /** The skip graph's own measure, under 0/50/50. It has structures of its own, since counting takes time. */
@@ -91,7 +118,8 @@ export function measureCasLocality(workerUrl, options) {
   const keys = Math.min(options.keys, CAS_KEYS)
   const tuning = { ...options.tuning, countCas: true, threads: CAS_THREADS }
   const updates = TIMED_WORKLOADS.find(({ name }) => name === '0/50/50')
-  return withTeams(workerUrl, [BASELINE, 'skip-graph'], { threads: CAS_THREADS, keys, tuning }, async (teams) => {
+  const setting = { threads: CAS_THREADS, keys, keyKind: options.keyKinds[0], tuning, distributions: ['uniform'] }
+  return withTeams(workerUrl, ['skip-graph'], setting, async (teams) => {
     const rows = []
     for (const [name, team] of teams) {
       await team.fill(0, keys, CAS_THREADS)

@@ -20,14 +20,15 @@ export class Team {
     return reply
   }
 
-  askAll(method) {
-    return Promise.all(this.workers.map((_, thread) => this.ask(thread, method)))
+  askAll(method, argument) {
+    return Promise.all(this.workers.map((_, thread) => this.ask(thread, method, argument)))
   }
 
   async build(options, ids) {
     const shared = await this.ask(0, 'create', options)
     // One by one, so that the threads' numbers in the heap are their numbers here.
-    for (const thread of this.workers.keys()) await this.ask(thread, 'join', { ...shared, ids })
+    for (const thread of this.workers.keys())
+      await this.ask(thread, 'join', { ...shared, keyKind: options.keyKind, ids })
   }
 
   /** Inserts a stretch of the fill, shared among `threads`. */
@@ -56,15 +57,17 @@ export class Team {
     return Promise.all(this.workers.map((worker) => worker.terminate()))
   }
 
-  /** Resolves to each count per second, over the time until the last thread ended. */
+  /** Resolves to each count per second, over the time until the last thread ended, and the sampled latencies. */
   async #perform(threads, taskOf, durationMs) {
     const startMs = nowMs() + START_DELAY_MS
     const start = (_, thread) =>
       this.ask(thread, 'perform', { task: taskOf(thread), startMs, endMs: startMs + durationMs })
     const results = await Promise.all(Array.from({ length: threads }, start))
     const seconds = (Math.max(...results.map(({ endedMs }) => endedMs)) - startMs) / 1000
-    return Object.fromEntries(
-      ['operations', 'updates', 'keysRead'].map((count) => [count, sum(results, count) / seconds]),
-    )
+    return {
+      operations: sum(results, 'operations') / seconds,
+      keysRead: sum(results, 'keysRead') / seconds,
+      latenciesUs: results.flatMap(({ latenciesUs }) => latenciesUs),
+    }
   }
 }

@@ -35,3 +35,8 @@ export function prefetchTenLines(words: Int32Array, word: number): void {
 export function prefetchBytes(view: DataView, first: number, second: number): void {
   sink[0] = view.getUint8(first) | view.getUint8(second)
 }
+
+/** As `prefetch`, for the line of one word that lies within `words`. */
+export function touch(words: Int32Array, word: number): void {
+  sink[0] = words[word]
+}
