@@ -6,7 +6,7 @@ import { codeOf, corruption, ioError, SkipstoneError } from '../base/errors.js'
 import { Directory, type File } from '../base/files/directory.js'
 import { copyFile, tryLink } from '../base/files/file-copy.js'
 import { fileName } from '../base/files/file-format.js'
-import type { FileSystem } from '../base/files/file-system.js'
+import { type FileSystem, isSameFile } from '../base/files/file-system.js'
 import { randomHex } from '../base/random.js'
 import { paced, pause } from '../base/threads/event-loop.js'
 import { racePoint } from '../base/threads/race-point.js'
@@ -88,8 +88,9 @@ async function fill(
   { manifest, memtables, files, settings }: CheckpointSource,
 ): Promise<Manifest> {
   for (const table of manifest.levels.flat()) {
-    if (tryLink(files.directory, directory, fileName('table', table.number))) await paced(undefined, LINK_WEIGHT)
-    else await copyTable(table, files.get(table.number), directory)
+    const original = files.get(table.number)
+    if (linkTable(table, original, files.directory, directory)) await paced(undefined, LINK_WEIGHT)
+    else await copyTable(table, original, directory)
     if (TESTING) racePoint('checkpoint:table-added')
   }
 
@@ -111,6 +112,16 @@ async function fill(
   )
   commitManifest(directory, draft)
   return draft
+}
+
+/** A link is made by path, where another file may stand by now. */
+function linkTable({ number }: TableInfo, original: File, from: Directory, to: Directory): boolean {
+  const name = fileName('table', number)
+  if (!tryLink(from, to, name)) return false
+  original.checkUnchanged?.()
+  if (isSameFile(original.status(), to.status(name))) return true
+  to.remove(name)
+  return false
 }
 
 async function copyTable({ number, sizeBytes }: TableInfo, original: File, directory: Directory): Promise<void> {

@@ -78,7 +78,7 @@ async function enter(directory: Directory, request: OpenRequest): Promise<Entry>
     let isAdmitted = false
     try {
       isAdmitted = peer.membership.tryJoin(() => {
-        owned.ownership.confirm()
+        owned.ownership.confirmContents()
         peer.logs.confirm(peer.arenas.active)
         checkMayShare(directory.path, memory.settings, request)
       })

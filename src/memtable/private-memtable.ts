@@ -7,10 +7,10 @@ import { fixedBytes, Memtable, reservedBytes, resetMemtable } from './memtable.j
 /** Addresses are non-negative 32-bit integers. */
 const LARGEST_ARENA_BYTES = 2 ** 31 - 8
 
-/** A memtable of exactly these batches, for one thread: a log being replayed, or a batch too large to share. */
-export function privateMemtable(batches: readonly Operations[], firstSequence: number): Memtable {
+/** A memtable of these batches, for one thread: a log being replayed, or a batch too large to share. */
+export function privateMemtable(batches: readonly Operations[], firstSequence: number, spareBytes = 0): Memtable {
   const structure = STRUCTURES['b-skiplist']
-  const budgetBytes = batches.reduce((sum, batch) => sum + reservedBytes(structure, batch), 0)
+  const budgetBytes = batches.reduce((sum, batch) => sum + reservedBytes(structure, batch), spareBytes)
   const sizeBytes = fixedBytes(structure, budgetBytes) + Math.ceil(budgetBytes / 8) * 8
   if (sizeBytes > LARGEST_ARENA_BYTES) {
     throw new SkipstoneError(

@@ -1,5 +1,6 @@
-import { type Directory, type File, systemCodeOf } from '../base/files/directory.js'
+import type { Directory, File } from '../base/files/directory.js'
 import { fileName } from '../base/files/file-format.js'
+import { isOutOfDescriptors } from '../base/files/file-system.js'
 
 /** The tables that one thread has open, the next to be closed first. A thread closes only its own descriptors. */
 export class OpenFiles {
@@ -26,6 +27,11 @@ export class OpenFiles {
     this.#files.delete(number)
     this.#files.set(number, file)
     return file
+  }
+
+  /** What the block cache knows the table by. */
+  cacheIdOf(number: number): number {
+    return number | 0
   }
 
   close(number: number): void {
@@ -57,9 +63,8 @@ export class OpenFiles {
     try {
       return this.directory.open(fileName('table', number), 'read')
     } catch (error) {
-      const code = systemCodeOf(error)
       const canMakeRoom = this.#files.size > 0 && limit !== Number.POSITIVE_INFINITY
-      if ((code !== 'EMFILE' && code !== 'ENFILE') || !canMakeRoom) throw error
+      if (!isOutOfDescriptors(error) || !canMakeRoom) throw error
       this.keepAtMost(0)
       return this.#open(number)
     }

@@ -64,7 +64,7 @@ export class Table {
     this.cache = cache
     this.#files = files
     this.#file = new TableFile(files, info.number)
-    this.#cacheId = info.number | 0
+    this.#cacheId = files.cacheIdOf(info.number)
   }
 
   get path(): string {

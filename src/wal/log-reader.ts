@@ -13,12 +13,17 @@ export class Log {
   readonly #content: Slice
   /** Where in the file the content starts. */
   readonly #startBytes: number
+  /** No record starts in the zeros that the content may end with. */
+  readonly #usedBytes: number
 
   constructor(number: number, path: string, content: Buffer, startBytes = 0) {
     this.number = number
     this.path = path
     this.#content = Slice.of(content)
     this.#startBytes = startBytes
+    let usedBytes = content.length
+    while (usedBytes > 0 && content[usedBytes - 1] === 0) usedBytes--
+    this.#usedBytes = usedBytes
   }
 
   static read(directory: Directory, number: number): Log {
@@ -59,12 +64,12 @@ export class Log {
 
   /** Zeros after the last record are not: a log that is being synced is written ahead with them. */
   get hasBadBytes(): boolean {
-    return this.#content.bytes.subarray(this.intactBytes - this.#startBytes).some((byte) => byte !== 0)
+    return this.#startBytes + this.#usedBytes > this.intactBytes
   }
 
   /** Every intact record, also those beyond bytes that are not. */
   *intactRecords(): Generator<LogRecord> {
-    for (let at = this.#firstRecordBytes; at < this.#startBytes + this.#content.end; ) {
+    for (let at = this.#firstRecordBytes; at < this.#startBytes + this.#usedBytes; ) {
       const record = recordAt(this.#content, this.number, at, this.#startBytes)
       at = record === undefined ? at + 1 : endOf(record)
       if (record !== undefined) yield record

@@ -12,7 +12,7 @@ import {
 } from '../support/crash/workloads.js'
 
 const PLUMBING =
-  /\b_?(File|(Owned)?Directory|LogWriter)\.(sync|syncAndClose|syncRename|withFile|writeFile) |at attempt |writeFramedFile/
+  /\b_?(File|(Owned)?Directory|LogWriter)\.(sync|syncAndClose|syncRename|withFile|writeFile) |at attempt |writeFramedFile|owned-directory/
 
 /** Names a sync by what is synced, and by the function that asks for it. */
 function siteOf({ type, path }) {

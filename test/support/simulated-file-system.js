@@ -6,7 +6,7 @@
 //   const rebooted = disk.afterPowerLoss(seededRandom(1))
 //
 // A crash gives a new file system and leaves the old one running, so one run can be crashed at every step.
-import { basename, dirname, join, resolve } from 'node:path'
+import { basename, dirname, join, resolve, sep } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { FileNode, FolderNode, Tree, tick } from './simulated-file-system-nodes.js'
 
@@ -30,6 +30,7 @@ export class SimulatedFileSystem {
   #presences = new Set()
   /** Windows keeps the name of a deleted file, unusable, until its last handle closes. */
   #doomed = new Map()
+  #symbolicLinks = new Map()
 
   /**
    * - `blockBytes`: the unit in which writes are torn.
@@ -77,6 +78,10 @@ export class SimulatedFileSystem {
     return [...this.#handles, ...this.#presences].map(({ path }) => path)
   }
 
+  get writablePaths() {
+    return [...this.#handles].filter(({ mode }) => mode !== 'read').map(({ path }) => path)
+  }
+
   get usedBytes() {
     const files = this.#tree.files()
     for (const { node } of this.#handles) files.add(node)
@@ -88,9 +93,9 @@ export class SimulatedFileSystem {
       if (mode === 'create') return this.#add(path, new FileNode(this.#options.blockBytes))
       return this.#existing(path, FileNode)
     })
-    const handle = { path: resolve(path), node, unreportedCode: undefined }
+    const handle = { path: resolve(path), node, mode, unreportedCode: undefined }
     this.#handles.add(handle)
-    return this.#rawFile(handle, mode !== 'read')
+    return this.#rawFile(handle)
   }
 
   list(directory) {
@@ -98,7 +103,13 @@ export class SimulatedFileSystem {
   }
 
   realPath(path) {
-    return this.#perform('realPath', path, () => this.#existing(path) && resolve(path))
+    const target = this.#symbolicLinks.get(resolve(path)) ?? resolve(path)
+    return this.#perform('realPath', path, () => this.#existing(target) && target)
+  }
+
+  /** Only `realPath` follows it, and no crash keeps it. */
+  setSymbolicLink(path, target) {
+    this.#symbolicLinks.set(resolve(path), resolve(target))
   }
 
   status(path) {
@@ -132,8 +143,9 @@ export class SimulatedFileSystem {
     const move = () => {
       const [node, replaced] = [this.#existing(from), this.#find(to)]
       if (replaced instanceof FolderNode && replaced.entries.size > 0) throw systemError('ENOTEMPTY', to)
-      const inside = node instanceof FolderNode ? [...this.#tree.files(node)] : []
-      const isHeld = replaced instanceof FolderNode || [replaced, ...inside].some((each) => this.#isOpen(each))
+      // A file that is open under another of its hard links does not hold the folder.
+      const isOpenInside = [...this.#handles].some(({ path }) => path.startsWith(resolve(from) + sep))
+      const isHeld = replaced instanceof FolderNode || this.#isOpen(replaced) || isOpenInside
       if (this.#options.windows && isHeld) throw systemError('EPERM', from)
       this.#tree.change(this.#entry(from), this.#entry(to, node))
     }
@@ -190,10 +202,10 @@ export class SimulatedFileSystem {
     }
   }
 
-  #rawFile(handle, isWritable) {
-    const { path, node } = handle
+  #rawFile(handle) {
+    const { path, node, mode } = handle
     const check = (writes) => {
-      if (!this.#handles.has(handle) || (writes && !isWritable)) throw systemError('EBADF', path)
+      if (!this.#handles.has(handle) || (writes && mode === 'read')) throw systemError('EBADF', path)
     }
     const perform = (type, writes, action) => {
       check(writes)

@@ -36,10 +36,16 @@ export function systemCodeOf(error: unknown): string | undefined {
   return codeOf((error as Error | undefined)?.cause)
 }
 
+export function leadsNowhere(error: unknown): boolean {
+  return systemCodeOf(error) === 'ENOENT' || systemCodeOf(error) === 'ENOTDIR'
+}
+
 export class File {
   readonly path: string
   /** Called at the end of `syncAndClose`, with how the file stood. */
   onFinished: ((written: FileStatus) => void) | undefined = undefined
+  /** Throws if the file has been overwritten. Where it is set, it follows each read. */
+  checkUnchanged: (() => void) | undefined = undefined
   readonly #raw: RawFile
   #closed = false
   /** While there are any, the descriptor stays open: its number could pass to another file before they have run. */
@@ -62,6 +68,7 @@ export class File {
     } catch (error) {
       throw ioError('read', this.path, error)
     }
+    this.checkUnchanged?.()
     return done
   }
 
@@ -77,11 +84,12 @@ export class File {
     this.#readsInFlight++
     try {
       for (let count = 1; count > 0 && done < target.length; done += count) {
-        count = await this.#raw.readInBackground(target.subarray(done), position + done)
+        count = await this.#raw.readInBackground(target.subarray(done), position + done).catch((error: unknown) => {
+          throw ioError('read', this.path, error)
+        })
       }
+      this.checkUnchanged?.()
       return done
-    } catch (error) {
-      throw ioError('read', this.path, error)
     } finally {
       if (--this.#readsInFlight === 0 && this.#closed) this.#release()
     }

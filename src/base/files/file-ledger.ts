@@ -2,7 +2,7 @@
 // that they have made since. It lives in shared memory, as one thread deletes what another has made.
 //
 //   | changes: i32 | loss: i32 | slots in use: i32 | padding | slots … |
-//   slot, in doubles: | number, or 0 | type | state | size | stamp | a manifest's identity and fingerprint |
+//   slot, in doubles: | number, or 0 | type | state | size | stamp | identity | fingerprint |
 //
 // 1. One thread at a time changes it, the holder of the maintenance lock, and any may read it.
 // 2. A file is entered before it is created, and leaves after it is deleted.
@@ -51,6 +51,11 @@ export interface LedgerEntry extends FileId, Seal {
   readonly name: string
   readonly state: FileState
   readonly slot: number
+}
+
+/** A log loses its fingerprint when a manifest puts it into use. */
+export function mayGrow({ type, fingerprint }: LedgerEntry): boolean {
+  return type === 'wal' && Number.isNaN(fingerprint)
 }
 
 export function createLedgerMemory(fileCount: number): ArrayBufferLike {

@@ -49,6 +49,12 @@ export function isDiskFull(error: unknown): boolean {
   return codes.some((code) => /^(ENOSPC|EDQUOT|Unknown system error -(122|69))$/.test(code ?? ''))
 }
 
+/** For one of our errors. */
+export function isOutOfDescriptors(error: unknown): boolean {
+  const code = codeOf((error as Error | undefined)?.cause)
+  return code === 'EMFILE' || code === 'ENFILE'
+}
+
 export interface RawFile {
   read(target: Uint8Array, start: number, length: number, position: number): number
   /** As `read`, into all of `target`, off the event loop. The file must stay open until it settles. */

@@ -1,10 +1,10 @@
 // A locked directory, which is changed only while it is still ours. Each step that creates, renames or deletes comes
 // straight after a check of that, and a file is deleted only if it is still the one that we knew.
-import { Directory, type File, systemCodeOf } from './directory.js'
+import { Directory, type File, leadsNowhere, systemCodeOf } from './directory.js'
 import { type FileId, parseFileName } from './file-format.js'
-import { createLedgerMemory, FileLedger, FileState, type LedgerEntry, type Seal } from './file-ledger.js'
+import { createLedgerMemory, FileLedger, FileState, type LedgerEntry, mayGrow, type Seal } from './file-ledger.js'
 import type { FileStatus, OpenMode, Presence } from './file-system.js'
-import { fingerprintOf, identityOf, Loss, Ownership } from './ownership.js'
+import { fingerprintAt, identityOf, Loss, Ownership } from './ownership.js'
 
 /** Some network file systems move a log's modification time when any thread closes it. */
 function stampOf({ type }: FileId, status: FileStatus): number {
@@ -48,17 +48,24 @@ export class OwnedDirectory extends Directory {
 
   override open(name: string, mode: OpenMode): File {
     if (mode === 'create') return this.#create(name)
-    let file: File | undefined
+    const file = this.#byPath(() => super.open(name, mode))
     try {
-      file = super.open(name, mode)
       const entry = this.#ledger.entries.get(name)
-      if (entry !== undefined && entry.type !== 'wal' && !isAsSealed(entry, file.status())) this.ownership.confirm()
+      const hasChanged = entry !== undefined && entry.type !== 'wal' && !isAsSealed(entry, file.status())
+      if (hasChanged) this.ownership.confirmContents(name)
       return file
     } catch (error) {
-      file?.close()
-      if (systemCodeOf(error) === 'ENOENT') this.ownership.confirmPlace()
+      file.close()
       throw error
     }
+  }
+
+  override list(): string[] {
+    return this.#byPath(() => super.list())
+  }
+
+  override sync(): boolean {
+    return this.#byPath(() => super.sync())
   }
 
   /** Of our own files, only a draft is renamed: to a manifest. */
@@ -67,17 +74,19 @@ export class OwnedDirectory extends Directory {
     const id = parseFileName(to)
     if (draft === undefined || id === undefined) {
       this.ownership.confirm()
-      super.rename(from, to, target)
+      this.#byPath(() => super.rename(from, to, target))
       return
     }
-    const fingerprint = fingerprintOf(this, from)
-    this.ownership.confirm()
+    const fingerprint = fingerprintAt(this, from)
+    this.ownership.confirmContents()
     const manifest = this.#ledger.add(id)
     this.#ledger.letGo(draft)
-    super.rename(from, to)
+    this.#letLogsGrow()
+    this.#byPath(() => super.rename(from, to))
     // Later checks rest on this file, so the one that they have rested on must first show that it is not a copy.
     const status = this.status(to)
-    if (status === undefined || fingerprintOf(this.#plain, to) !== fingerprint) this.#loseTo(Loss.Replaced)
+    const found = this.#byPath(() => fingerprintAt(this.#plain, to))
+    if (status === undefined || found !== fingerprint) this.#loseTo(Loss.Replaced)
     this.ownership.confirmPlace()
     this.#ledger.seal(manifest, sealOf(id, status, fingerprint))
     this.#ledger.drop(draft)
@@ -117,6 +126,23 @@ export class OwnedDirectory extends Directory {
     if (entry !== undefined) this.#ledger.seal(entry, sealOf(entry, status))
   }
 
+  /** Where a path leads nowhere, the error to give is that the directory has changed, if it has. */
+  #byPath<Result>(step: () => Result): Result {
+    try {
+      return step()
+    } catch (error) {
+      if (leadsNowhere(error)) this.ownership.confirmPlace()
+      throw error
+    }
+  }
+
+  #letLogsGrow(): void {
+    for (const entry of [...this.#ledger.entries.values()]) {
+      const isFixedLog = entry.type === 'wal' && entry.state === FileState.Sealed && !mayGrow(entry)
+      if (isFixedLog) this.#ledger.seal(entry, { ...entry, fingerprint: Number.NaN })
+    }
+  }
+
   #statusUnlessDeleted(name: string): FileStatus | undefined {
     try {
       return this.status(name)
@@ -129,9 +155,16 @@ export class OwnedDirectory extends Directory {
   #adopt(entry: LedgerEntry): void {
     const status = this.#statusUnlessDeleted(entry.name)
     if (status === undefined) this.#ledger.letGo(entry)
-    else {
-      const fingerprint = entry.type === 'manifest' ? fingerprintOf(this.#plain, entry.name) : undefined
-      this.#ledger.seal(entry, sealOf(entry, status, fingerprint))
+    else this.#ledger.seal(entry, sealOf(entry, status, this.#fingerprintIfReadable(entry)))
+  }
+
+  /** Whoever needs the file will report what is wrong with it, and a repair must be able to start. */
+  #fingerprintIfReadable({ type, name }: LedgerEntry): number {
+    try {
+      return fingerprintAt(this.#plain, name)
+    } catch (error) {
+      if (type === 'manifest') throw error
+      return Number.NaN
     }
   }
 
@@ -145,7 +178,7 @@ export class OwnedDirectory extends Directory {
       file.onFinished = (written) => this.#seal(entry, written)
       return file
     } catch (error) {
-      if (systemCodeOf(error) === 'ENOENT') this.#loseTo(Loss.Gone)
+      if (leadsNowhere(error)) this.#loseTo(Loss.Gone)
       if (systemCodeOf(error) !== 'EEXIST') throw error
       this.#loseTo(Loss.ForeignFile)
     }
@@ -154,7 +187,7 @@ export class OwnedDirectory extends Directory {
   #seal(entry: LedgerEntry, written: FileStatus): void {
     const found = this.status(entry.name)
     if (found?.sizeBytes !== written.sizeBytes || found.inode !== written.inode) this.#loseTo(Loss.Replaced)
-    this.#ledger.seal(entry, sealOf(entry, found))
+    this.#ledger.seal(entry, sealOf(entry, found, this.#fingerprintIfReadable(entry)))
   }
 
   /** Whether to delete the file. One that has changed since it was sealed stays, for the next open to judge. */

@@ -3,16 +3,17 @@
 //
 // 1. Our newest manifest is the very file that we wrote: no copy has its change time, even where inode numbers are not
 //    kept. `touch` and `chmod` move that time too, so the same content beside our own lock file will do as well.
-// 2. It holds every finished file of the ledger, and no store's file that is not in the ledger.
+// 2. It holds every finished file of the ledger, and no store's file that is not in the ledger. Each still has
+//    its size and its fingerprint, but for the logs in use, which their writers check.
 // 3. If our lock file has been deleted, no other process has put one there.
 // 4. The paths by which it was opened still lead to it.
 //
 // Once it is found not to be ours, it never is again, for any thread.
 import { Buffer } from 'node:buffer'
 import { SkipstoneError } from '../errors.js'
-import { Directory } from './directory.js'
+import { Directory, type File, leadsNowhere } from './directory.js'
 import { FILE_HEADER_BYTES, parseFileName } from './file-format.js'
-import { type FileLedger, FileState, type LedgerEntry } from './file-ledger.js'
+import { type FileLedger, FileState, type LedgerEntry, mayGrow } from './file-ledger.js'
 import type { FileStatus, Presence } from './file-system.js'
 
 export enum Loss {
@@ -46,11 +47,15 @@ export function identityOf({ changedMs, inode }: FileStatus): number {
   return changedMs + (inode % 2 ** 32)
 }
 
-/** The checksum of a manifest's one frame, which covers the store's id and all that it names. */
-export function fingerprintOf(directory: Directory, name: string): number {
+/** The checksum of the first frame or record. A manifest's covers the store's id and all that it names. */
+export function fingerprintOf(file: File): number {
   const start = Buffer.alloc(FILE_HEADER_BYTES + 4)
-  directory.withFile(name, 'read', (file) => file.readUpTo(start, start.length, 0))
+  file.readUpTo(start, start.length, 0)
   return start.readUInt32LE(FILE_HEADER_BYTES)
+}
+
+export function fingerprintAt(directory: Directory, name: string): number {
+  return directory.withFile(name, 'read', fingerprintOf)
 }
 
 export class Ownership {
@@ -90,9 +95,19 @@ export class Ownership {
     throw directoryChanged(this.#directory.path, this.#ledger.loss || loss)
   }
 
-  /** Checks all four conditions. */
+  /** Checks all four conditions, but takes each file for ours by its name. */
   confirm(): void {
     this.#check(() => this.#lossInListing() ?? this.#lossOfPlace() ?? this.#lossOfAliases())
+  }
+
+  /** As `confirm`, after a look at every file, or at the one named. */
+  confirmContents(name?: string): void {
+    this.#check(() => {
+      const { entries } = this.#ledger
+      const names = name === undefined ? [...entries.keys()] : [name]
+      return names.some((each) => this.#isOverwritten(entries.get(each))) ? Loss.Replaced : undefined
+    })
+    this.confirm()
   }
 
   /** Checks the first alone, in one system call. */
@@ -109,7 +124,10 @@ export class Ownership {
         if (loss === undefined) return
         if (this.#ledger.changes === changes) this.lose(loss)
       } catch (error) {
-        if (this.#ledger.changes === changes) throw error
+        if (this.#ledger.changes !== changes) continue
+        // The file was there a moment earlier, and it was not we who deleted it.
+        if (leadsNowhere(error)) this.lose(Loss.MissingFile)
+        throw error
       }
     }
   }
@@ -144,9 +162,18 @@ export class Ownership {
     if (found !== undefined && identityOf(found) === anchor?.identity) return undefined
     if (!this.#presence.isInPlace()) return this.#list() === undefined ? Loss.Gone : Loss.Replaced
     if (anchor === undefined) return undefined
-    if (found === undefined || fingerprintOf(this.#directory, anchor.name) !== anchor.fingerprint) return Loss.Replaced
+    if (found === undefined || fingerprintAt(this.#directory, anchor.name) !== anchor.fingerprint) return Loss.Replaced
     this.#ledger.renewIdentity(anchor, identityOf(found))
     return undefined
+  }
+
+  #isOverwritten(entry: LedgerEntry | undefined): boolean {
+    if (entry?.state !== FileState.Sealed || mayGrow(entry)) return false
+    const found = this.#directory.status(entry.name)
+    if (found === undefined) return false
+    if (found.sizeBytes !== entry.sizeBytes) return true
+    const isUntouched = entry.type !== 'wal' && found.modifiedMs === entry.stamp
+    return !isUntouched && fingerprintAt(this.#directory, entry.name) !== entry.fingerprint
   }
 
   #lossOfAliases(): Loss | undefined {

@@ -2,40 +2,59 @@
 // that it was taken on, and a view keeps its tables open.
 import type { Directory } from '../../base/files/directory.js'
 import type { BlockCache } from '../../sstable/block-cache.js'
-import { OpenFiles } from '../../sstable/open-files.js'
 import { EmptySpans } from '../read/empty-spans.js'
 import { Snapshot, TIMELESS } from '../read/snapshots.js'
 import { View, type ViewSource } from '../read/view.js'
 import { Version } from '../versions/version.js'
-import { type Replayed, replay } from './replay.js'
+import { HeldTables } from './held-tables.js'
 import { readStoredState, type StoredState } from './stored-state.js'
 
+/** What the views of one manifest share. */
+interface Base {
+  readonly version: Version
+  viewCount: number
+}
+
+interface Edition {
+  readonly state: StoredState
+  readonly base: Base
+  readonly view: View
+  /** Of this edition and those that only added records to it. */
+  readonly emptySpans: EmptySpans
+  /** All who read the view share it, unless each needs its own time. Being the latest counts as a hold on it. */
+  readonly snapshot: Snapshot
+}
+
 export class PrivateViews implements ViewSource {
-  sequence = 0
-  readonly files: OpenFiles
-  readonly emptySpans = new EmptySpans()
+  readonly files: HeldTables
   readonly #cache: BlockCache
-  /** All who read one view share one snapshot, unless each needs its own time. Being the latest counts as a hold on it. */
-  readonly #views = new Map<Snapshot, View>()
-  #replayed: Replayed[] = []
-  #latest: Snapshot
-  #latestView: View
+  readonly #editions = new Map<Snapshot, Edition>()
+  readonly #bases = new Set<Base>()
+  #latest: Edition
+  #pinned: Edition
 
   constructor(directory: Directory, cache: BlockCache) {
-    this.files = new OpenFiles(directory, () => Number.POSITIVE_INFINITY)
+    this.files = new HeldTables(directory)
     this.#cache = cache
     try {
-      const state = readStoredState(this.files, undefined)
-      this.#latestView = this.#viewOf(state, undefined)
-      this.#latest = this.#hold(this.#latestView, lastSequenceOf(state))
+      this.#latest = this.#editionOf(readStoredState(this.files, undefined), undefined)
+      this.#pinned = this.#latest
     } finally {
       this.#closeUnusedFiles()
     }
   }
 
+  get sequence(): number {
+    return this.#pinned.state.lastSequence
+  }
+
+  get emptySpans(): EmptySpans {
+    return this.#pinned.emptySpans
+  }
+
   pin(snapshot?: Snapshot): View {
-    this.sequence = (snapshot ?? this.#latest).sequence
-    return snapshot === undefined ? this.#latestView : (this.#views.get(snapshot) as View)
+    this.#pinned = snapshot === undefined ? this.#latest : (this.#editions.get(snapshot) as Edition)
+    return this.#pinned.view
   }
 
   unpin(): void {
@@ -47,60 +66,71 @@ export class PrivateViews implements ViewSource {
   }
 
   takeSnapshot(): Snapshot {
-    const shared = this.#latest.retain()
-    if (!this.#latestView.hasExpiry) return shared
+    const shared = this.#latest.snapshot.retain()
+    if (!this.#latest.view.hasExpiry) return shared
     const timed = new Snapshot(shared.sequence, Date.now(), () => {
-      this.#views.delete(timed)
+      this.#editions.delete(timed)
       shared.release()
     })
-    this.#views.set(timed, this.#latestView)
+    this.#editions.set(timed, this.#latest)
     return timed
   }
 
-  /** If this throws, reads go on as before. */
-  refresh(): void {
+  /** Later refreshes add nothing to the memtables of the latest view. */
+  freezeMemtables(): void {
+    for (const log of this.#latest.state.logs) log.freeze()
+  }
+
+  /** False if it found nothing new. If this throws, reads go on as before. */
+  refresh(): boolean {
     const previous = this.#latest
-    const { version } = this.#latestView
+    const openCount = this.files.size
     try {
-      const state = readStoredState(this.files, version.manifest)
-      const sequence = lastSequenceOf(state)
-      if (sequence < previous.sequence) return
-      if (sequence === previous.sequence && state.manifest.number === version.manifest.number) return
-      this.#latestView = this.#viewOf(state, version)
-      this.#latest = this.#hold(this.#latestView, sequence)
-      previous.release()
+      const state = readStoredState(this.files, previous.state)
+      if (state === previous.state) return false
+      this.#latest = this.#editionOf(state, previous)
+      this.#pinned = this.#latest
+      previous.snapshot.release()
+      return true
     } finally {
-      this.#closeUnusedFiles()
+      if (this.files.size !== openCount || this.#latest.base !== previous.base) this.#closeUnusedFiles()
     }
   }
 
   close(): void {
-    this.#views.clear()
+    this.#editions.clear()
+    this.#bases.clear()
     this.#closeUnusedFiles()
   }
 
-  #viewOf({ manifest, records }: StoredState, previous: Version | undefined): View {
-    this.#replayed = replay(records, this.#replayed)
-    const memtables = this.#replayed.map((each) => each.memtable)
-    return new View(memtables.reverse(), new Version(manifest, this.files, this.#cache, previous))
+  #editionOf(state: StoredState, previous: Edition | undefined): Edition {
+    const { manifest, logs } = state
+    const isSameBase = manifest === previous?.state.manifest
+    const base = isSameBase
+      ? previous.base
+      : { version: new Version(manifest, this.files, this.#cache, previous?.base.version), viewCount: 0 }
+    const edition: Edition = {
+      state,
+      base,
+      view: new View(logs.flatMap((log) => log.memtables).reverse(), base.version),
+      emptySpans: isSameBase && logs[0] === previous.state.logs[0] ? previous.emptySpans : new EmptySpans(),
+      snapshot: new Snapshot(state.lastSequence, TIMELESS, () => this.#drop(edition)),
+    }
+    base.viewCount++
+    this.#bases.add(base)
+    this.#editions.set(edition.snapshot, edition)
+    return edition
   }
 
-  #hold(view: View, sequence: number): Snapshot {
-    const snapshot = new Snapshot(sequence, TIMELESS, () => {
-      this.#views.delete(snapshot)
-      this.#closeUnusedFiles()
-    })
-    this.#views.set(snapshot, view)
-    return snapshot
+  #drop({ snapshot, base }: Edition): void {
+    this.#editions.delete(snapshot)
+    if (--base.viewCount > 0) return
+    this.#bases.delete(base)
+    this.#closeUnusedFiles()
   }
 
   #closeUnusedFiles(): void {
-    const tables = [...new Set(this.#views.values())].flatMap((view) => view.version.tables)
+    const tables = [...this.#bases].flatMap((base) => base.version.tables)
     this.files.keepOnly(new Set(tables.map((table) => table.info.number)))
   }
-}
-
-function lastSequenceOf({ manifest, records }: StoredState): number {
-  const last = records.findLast((each) => each.length > 0)?.at(-1)
-  return last === undefined ? manifest.lastSequence : last.firstSequence + last.count - 1
 }

@@ -62,6 +62,7 @@ export class ReadOnlyEngine implements Engine {
   }
 
   checkpoint(path: string): Promise<void> {
+    this.#views.freezeMemtables()
     const snapshot = this.#views.takeSnapshot()
     const { version, memtables } = this.#views.pin(snapshot)
     const source = { manifest: version.manifest, memtables, files: this.#views.files, settings: this.#settings }

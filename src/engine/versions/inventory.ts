@@ -77,6 +77,10 @@ export class Inventory {
   }
 }
 
+export function storeReplaced(path: string): SkipstoneError {
+  return storeNotFound(path, 'another, or an older copy, has taken its place. Open it again')
+}
+
 export function storeNotFound(path: string, remedy: string): SkipstoneError {
   return new SkipstoneError('SKIPSTONE_STORE_NOT_FOUND', `${path}: the store does not exist (${remedy})`)
 }

@@ -126,7 +126,7 @@ test('snapshots and iterators outlive their files, which close when the last of 
   expect(descriptorsIn(directory)).toEqual([])
 })
 
-test.each(['listed', 'manifest-read', 'log-read'])('starts again if files go once it has %s', async (point) => {
+test.each(['listed', 'manifest-read'])('starts again if files go once it has %s', async (point) => {
   const directory = temporaryDirectory()
   const writer = await openForTest(directory, MANUAL)
   let written = 0
@@ -142,6 +142,23 @@ test.each(['listed', 'manifest-read', 'log-read'])('starts again if files go onc
   expect(races).toBeLessThan(0)
   const count = reader.count()
   expect(count).toBeGreaterThan(written / 2)
+  expect([...reader.keys({ reverse: true, limit: 1 })]).toEqual([numbered(count - 1)])
+})
+
+test('logs that go while they are being read still give a prefix', async () => {
+  const directory = temporaryDirectory()
+  const writer = await openForTest(directory, MANUAL)
+  let written = 0
+  const churn = () => {
+    for (let round = 0; round < 6; round++, written += 40) {
+      writer.batchSync(puts(written, written + 40, () => 'x'.repeat(200)))
+    }
+  }
+  churn()
+  atRacePoint('read-only:log-read', churn)
+  const reader = await openForTest(directory, READ_ONLY)
+  const count = reader.count()
+  expect([written, count >= 240]).toEqual([720, true])
   expect([...reader.keys({ reverse: true, limit: 1 })]).toEqual([numbered(count - 1)])
 })
 
@@ -179,7 +196,7 @@ test('leaves out a record that is half written, and never goes back', async () =
   await expect(writer.close()).rejects.toMatchObject({ code: 'SKIPSTONE_DIRECTORY_CHANGED' })
 })
 
-test('a refresh indexes little more than what is new, and drops a record that the writer took back', async () => {
+test('a refresh indexes only what is new, and drops a record that the writer took back', async () => {
   const directory = temporaryDirectory()
   const writer = await openForTest(directory, { ...MANUAL, writeBufferSize: 1 << 20 })
   const reader = await openForTest(directory, READ_ONLY)
@@ -190,7 +207,7 @@ test('a refresh indexes little more than what is new, and drops a record that th
     await reader.refresh()
     expect([...reader.entries()]).toEqual([...writer.entries()])
   }
-  expect(indexed).toBeLessThan(128 * 10)
+  expect(indexed).toBe(2 * 128)
 
   // A second store with the same history but for one write stands in for the log after a failed commit.
   const other = temporaryDirectory()

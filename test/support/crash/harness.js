@@ -92,7 +92,7 @@ export function runWorkload(workload, seed, rule = () => {}) {
 }
 
 /** Runs `check` on each case, or on the one being replayed, and returns the sum of its results. */
-async function forEachCase(label, seed, cases, check) {
+export async function forEachCase(label, seed, cases, check) {
   let total = 0
   for (const [point, each] of cases.entries()) {
     if (isReplay ? point !== Number(replayedPoint) : each.isChosen === false) continue
@@ -107,7 +107,7 @@ async function forEachCase(label, seed, cases, check) {
   return total
 }
 
-function seedsFor(label, seeds) {
+export function seedsFor(label, seeds) {
   if (!isReplay) return seeds
   return label === replayedName ? [Number(replayedSeed)] : []
 }
