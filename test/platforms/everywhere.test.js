@@ -1,4 +1,4 @@
-import { renameSync, rmSync } from 'node:fs'
+import { readdirSync, readFileSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { platform, run, Scene } from './guests.js'
@@ -20,6 +20,18 @@ test.for([
   expect(await scene.run('locks.keys', { build: second })).toBe('LEVEL_LOCKED')
   await holder.resume()
   expect(await scene.run('locks.keys', { build: first })).toEqual(['holder', 'holder+'])
+})
+
+test('the release refuses a store that this build has upgraded, and leaves it untouched', async ({ skip }) => {
+  skip(!platform.hasReleased, `the history does not have the commit of the release, ${RELEASED_COMMIT}`)
+  const scene = new Scene()
+  const path = join(scene.folder, 'store')
+  const files = () => readdirSync(path).map((name) => [name, readFileSync(join(path, name))])
+  await (await scene.start('locks.hold', { build: 'released' }).paused()).resume()
+  expect(await scene.run('locks.keys')).toEqual(['holder', 'holder+'])
+  const upgraded = files()
+  expect(await scene.run('locks.keys', { build: 'released' })).toBe('LEVEL_NOT_SUPPORTED')
+  expect(files()).toEqual(upgraded)
 })
 
 describe("no descriptor of the app's is read", () => {
