@@ -7,12 +7,12 @@
 //    structure has yet to give back, and every spare and retired block, and tries again alone. So "full" never
 //    means that memory was merely waiting to be reused.
 //
-// Ordering (ordering.ts): both sides of 2 ANNOUNCE, with an atomic write and then an atomic load. `exit` is a RELEASE.
+// Ordering (ordering.ts): both sides of 2 ANNOUNCE, with an atomic write and then an acquiring load. `exit` is a RELEASE.
 
 import { copyBytes } from '../base/bytes/byte-buffer.js'
 import type { Slice } from '../base/bytes/slice.js'
 import { assert, codeOf, invalidArgument, SkipstoneError } from '../base/errors.js'
-import { releasingStore } from '../base/threads/ordering.js'
+import { acquiringLoad, releasingStore } from '../base/threads/ordering.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { abandonShared, allocateShared, Region } from '../base/threads/shared-memory.js'
 import type { IndexHost, OrderedIndex } from '../structures/ordered-index.js'
@@ -132,7 +132,7 @@ export class SharedHeap implements IndexHost {
     words[slot + OPERATIONS]++
     // A stale epoch is safe: it only holds back the next advance.
     Atomics.store(words, slot + ACTIVITY, words[EPOCH] | access)
-    while (Atomics.load(words, STATUS) !== RUNNING) {
+    while (acquiringLoad(words, STATUS) !== RUNNING) {
       Atomics.store(words, slot + ACTIVITY, IDLE)
       this.wake()
       this.#awaitRunning()

@@ -76,6 +76,11 @@ export interface IndexCursor {
   seekBackward(target: Slice | undefined): boolean
   next(): boolean
   previous(): boolean
+  /**
+   * For a cursor that can find a bound without reading every key. Adds to `entries`, up to `limit` in all, the key that it
+   * is at and those that `next` would give, if they are before `upper`. Then only a seek is valid.
+   */
+  collect?(upper: Slice | undefined, limit: number, entries: RangeEntries): void
 }
 
 /** One thread's handle on byte-string keys in shared memory. Each operation is linearizable. */

@@ -9,10 +9,11 @@
 // 3. A reader's claim has limited patience, after which a writer cancels it and the reader starts again with more.
 //    The claim of a reader that has died is cancelled too.
 //
-// Ordering (ordering.ts): both sides of 1 ANNOUNCE, each with an atomic write and then an atomic load. Withdrawing a
-// claim VALIDATEs what was read under it, and is an ACQUIRE, so that the next claim's bounds cannot be seen before it.
+// Ordering (ordering.ts): both sides of 1 ANNOUNCE, each with an atomic write and then an acquiring load, and a write
+// ends with a RELEASE. Withdrawing a claim VALIDATEs what was read under it, and is an ACQUIRE, so that the next
+// claim's bounds cannot be seen before it.
 import type { Slice } from '../base/bytes/slice.js'
-import { acquiringCompareExchange } from '../base/threads/ordering.js'
+import { acquiringCompareExchange, acquiringLoad, releasingStore } from '../base/threads/ordering.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { raiseTo } from '../base/threads/shared-memory.js'
 import { BOUNDS_BYTES, boundsOverlap, retireCopies, writeBounds } from './claim-bounds.js'
@@ -85,11 +86,11 @@ export class RangeClaims {
   /** Waits until no other thread claims a key from `first` to `last`. New claims then wait for `endWrite`. */
   beginWrite(first: Slice | undefined, last: Slice | undefined): void {
     Atomics.add(this.#words, this.#row + WRITES, 1)
-    if (Atomics.load(this.#words, this.#table + CLAIMS) !== 0) this.#passClaims(first, last)
+    if (acquiringLoad(this.#words, this.#table + CLAIMS) !== 0) this.#passClaims(first, last)
   }
 
   endWrite(): void {
-    Atomics.add(this.#words, this.#row + WRITES, 1)
+    releasingStore(this.#words, this.#row + WRITES, this.#words[this.#row + WRITES] + 1)
   }
 
   /** No operation is under way, so whatever is left is that of a reader that died. */

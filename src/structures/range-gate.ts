@@ -171,6 +171,10 @@ class RangeGate implements RangedIndex {
     const { view } = this.#host.region
     const entries: RangeEntries = { keys: [], values: [] }
     let found = reverse ? walker.seekBackward(upper) : walker.seekForward(lower)
+    if (found && !reverse && walker.collect !== undefined) {
+      walker.collect(upper, limit, entries)
+      return entries
+    }
     if (found && reverse && upper !== undefined && compareToStored(upper, view, walker.key) === 0) {
       found = walker.previous()
     }

@@ -1,14 +1,16 @@
 // The ways in which a structure waits on one word. See `IndexHost.wait` for who wakes it.
+import { acquiringLoad } from '../base/threads/ordering.js'
 import type { IndexHost } from './ordered-index.js'
 
-/** Waits while the word's low bit, which means "held", is set. Returns the word, from an atomic load. */
+/** Waits while the word's low bit, which means "held", is set. Returns the word, from an acquiring load. */
 export function awaitEven(host: IndexHost, index: number): number {
   const { words } = host.region
-  for (let attempt = 0; ; attempt++) {
-    const word = Atomics.load(words, index)
-    if ((word & 1) === 0) return word
+  let word = acquiringLoad(words, index)
+  for (let attempt = 0; (word & 1) !== 0; attempt++) {
     host.wait(attempt)
+    word = Atomics.load(words, index)
   }
+  return word
 }
 
 /** Waits while the word's bits under `mask` equal `value`. Ends with an atomic load. */

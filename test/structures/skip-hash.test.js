@@ -15,8 +15,8 @@ describeMutants('skip-hash', [
   {
     without: 'the validation of each node in a range',
     file: 'skip-hash/ranges.js',
-    find: 'if (!transaction.validate(node)) return false;',
-    replace: 'transaction.validate(node);',
+    find: 'if (!(at === 0 ? transaction.validate(node) : transaction.validateToo(node))) return false;',
+    replace: 'if (!transaction.validateToo(node) && at === 0) return false;',
     tuning: FAST,
   },
 ])
@@ -75,6 +75,19 @@ describe('skip-hash', () => {
       validating: (visit) => visit % 2 === 0 && visit <= 2 * aborts && writer.replace(numberedKey(0), 4, 4),
     })
     expect(result).toEqual([entryOf(0)])
+    expect(visits['slow-range']).toBe(slowPaths)
+  })
+
+  test.each([
+    [100, undefined],
+    [300, 1],
+  ])('after one try that is cut short at key %i, slow paths taken: %s', async (cut, slowPaths) => {
+    const numbers = numbersBelow(400)
+    const [reader, writer] = await handles({ numbers })
+    const { result, visits } = interleave(() => reader.range({}), {
+      collected: (visit) => visit === cut && writer.remove(numberedKey(cut + 1)),
+    })
+    expect(result).toEqual(numbers.filter((number) => number !== cut + 1).map(entryOf))
     expect(visits['slow-range']).toBe(slowPaths)
   })
 

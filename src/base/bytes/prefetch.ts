@@ -36,7 +36,7 @@ export function prefetchBytes(view: DataView, first: number, second: number): vo
   sink[0] = view.getUint8(first) | view.getUint8(second)
 }
 
-/** As `prefetch`, for the line of one word that lies within `words`. */
+/** As `prefetch`, for the line of one word. One past the end is harmless, but slow. */
 export function touch(words: Int32Array, word: number): void {
   sink[0] = words[word]
 }

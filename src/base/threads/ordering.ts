@@ -14,14 +14,17 @@
 // 1. ACQUIRE. Take a lock whose word optimistic readers validate with `acquiringCompareExchange`. Otherwise (d) they
 //    could see a change made under the lock, and then a word that looks untouched.
 // 2. ANNOUNCE. After any other atomic write that must be seen before the plain accesses that follow it (a pin, a hazard
-//    pointer, a cleared stamp), call `fenceAfterAtomic`. If an atomic load comes next anyway, (a) and (b) do the same.
+//    pointer, a cleared stamp), call `fenceAfterAtomic`. An atomic load or an `acquiringLoad` does the same.
 // 3. VALIDATE. An optimistic read starts with an atomic load or `acquiringLoad` of a version, and ends with
 //    `validatingLoad`, or with a compare-and-exchange on that version that succeeds. Until then it may see garbage.
+//    What was read before a `validatingLoad` or an atomic store can then be validated by `acquiringLoad` alone.
 // 4. RELEASE. Let go of a lock or a pin with `releasingStore`, or with any atomic write.
 // 5. PUBLISH. Fill in new memory, then store its address, or the count that covers it, as in 4. A reader loads that
 //    with `acquiringLoad`. A plain load will do where all that it then reads is at addresses computed from it (e).
 //
-// On x64 each helper is the bare access. V8 does not reorder or merge accesses to typed arrays.
+// On x64 the fences are empty, and `acquiringLoad` and `releasingStore` are plain: an Atomics call costs as much as a
+// dozen plain loads. A compiler may merge two plain loads of a word that have no store or call between them. So
+// `validatingLoad` is atomic there too, and a loop that waits for a word to change loads it atomically.
 
 const keepsProgramOrder = process.arch === 'x64' || process.arch === 'ia32'
 const privateWord = new Int32Array(1)
@@ -29,6 +32,12 @@ const privateWord = new Int32Array(1)
 /** Keeps every later access behind the atomic write just made. */
 export function fenceAfterAtomic(): void {
   if (!keepsProgramOrder) Atomics.load(privateWord, 0)
+}
+
+/** Keeps earlier loads ahead of later loads, and earlier stores ahead of later ones. For data that has no atomic form. */
+export function fence(): void {
+  if (!keepsProgramOrder) Atomics.store(privateWord, 0, 0)
+  fenceAfterAtomic()
 }
 
 /** `Atomics.compareExchange`, which no later access can pass. */

@@ -1,5 +1,5 @@
 import { Slice } from '../../base/bytes/slice.js'
-import { validatingLoad } from '../../base/threads/ordering.js'
+import { acquiringLoad, validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { ABSENT, type IndexCursor, type IndexHost, type Reference } from '../ordered-index.js'
 import { type StoredKey, sliceStoredKey } from '../stored-key.js'
@@ -80,7 +80,7 @@ export class BSkiplistCursor implements IndexCursor {
       return finger.isValid()
     }
     if (TESTING) racePoint('b-skiplist:between-leaves')
-    const version = Atomics.load(nodes.words, next + VERSION)
+    const version = acquiringLoad(nodes.words, next + VERSION)
     const key = nodes.key(next, 0)
     const value = nodes.value(next, 0)
     // Both leaves must have stood still at one instant, or a key could have come between them.

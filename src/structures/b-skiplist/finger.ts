@@ -1,6 +1,6 @@
 import { prefetchTenLines, TEN_LINES_BYTES } from '../../base/bytes/prefetch.js'
 import type { Slice } from '../../base/bytes/slice.js'
-import { validatingLoad } from '../../base/threads/ordering.js'
+import { acquiringLoad, validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { IndexHost } from '../ordered-index.js'
 import {
@@ -108,7 +108,7 @@ export class Finger {
     const nodes = this.#nodes
     for (let node = start; node !== NO_NODE; node = nodes.next(node)) {
       if (this.#prefetches) prefetchTenLines(words, node)
-      const version = Atomics.load(words, node + VERSION)
+      const version = acquiringLoad(words, node + VERSION)
       const position = this.#search(node, target, tie)
       if (position === FURTHER_RIGHT) continue
       this.node = node

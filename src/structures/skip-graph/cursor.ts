@@ -5,6 +5,7 @@
 // A VACANT node could be revived and vacated again between any two reads, so a seek buries those in its way.
 
 import { Slice } from '../../base/bytes/slice.js'
+import { acquiringLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { ABSENT, type IndexCursor, type Reference } from '../ordered-index.js'
 import { type StoredKey, sliceStoredKey } from '../stored-key.js'
@@ -75,7 +76,7 @@ export class SkipGraphCursor implements IndexCursor {
   }
 
   #follow(node: Node): Node {
-    return targetOf(Atomics.load(this.#lists.words, node + LINKS))
+    return targetOf(acquiringLoad(this.#lists.words, node + LINKS))
   }
 
   #moveTo(node: Node): boolean {

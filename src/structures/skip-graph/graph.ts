@@ -3,10 +3,11 @@
 // A `hint` here is a node on level 0 that sorts before the key in question, or any head, or NO_NODE.
 
 import { Slice } from '../../base/bytes/slice.js'
+import { acquiringLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { Region } from '../../base/threads/shared-memory.js'
 import type { IndexHost, Reference } from '../ordered-index.js'
-import { sliceStoredKey } from '../stored-key.js'
+import { KEY_HEADER_BYTES, sliceStoredKey, writeStoredKey } from '../stored-key.js'
 import { type Layout, membershipVector } from './layout.js'
 import { Lists, type Target } from './lists.js'
 import {
@@ -55,7 +56,7 @@ export class Graph {
   }
 
   isRaised(node: Node): boolean {
-    return (Atomics.load(this.#words, node + STATE) & RAISED) !== 0
+    return (acquiringLoad(this.#words, node + STATE) & RAISED) !== 0
   }
 
   /** Walks the hint's own skip list down to the target's place on level 0. False if the hint is of no use. */
@@ -63,9 +64,11 @@ export class Graph {
     const { lists } = this
     const vector = this.vectorOf(hint)
     let node = hint
+    let beyond = NO_NODE
     for (let level = this.isRaised(hint) ? heightOf(this.#words[hint + STATE]) - 1 : 0; level >= 0; level--) {
-      if (!lists.walkFromHint(target, level, 0, vector, node)) return false
+      if (!lists.walkFromHint(target, level, 0, vector, node, beyond)) return false
       node = lists.before
+      beyond = lists.beyond
     }
     return true
   }
@@ -73,16 +76,13 @@ export class Graph {
   newNode(key: Slice, hash: number, value: Reference, stamp: number): Node {
     const host = this.#host
     const words = this.#words
-    const { levels, sparse } = this.layout
+    const { levels, sparse, removable } = this.layout
     const state = newState(host.thread, lanesFor(hash), sparse ? sparseHeightFor(hash, levels) : levels)
     const links = linkCount(state, levels)
-    const node = (host.allocate(nodeBytes(links)) >> 2) as Node
-    try {
-      words[node + KEY] = host.storeKey(key)
-    } catch (error) {
-      host.free(node << 2, nodeBytes(links))
-      throw error
-    }
+    const sizeBytes = nodeBytes(links)
+    const address = host.allocate(removable ? sizeBytes + KEY_HEADER_BYTES + key.length : sizeBytes)
+    const node = (address >> 2) as Node
+    words[node + KEY] = removable ? writeStoredKey(this.region, address + sizeBytes, key) : host.storeKey(key)
     words[node + VALUE] = value
     words[node + STATE] = state
     words[node + STAMP] = stamp
@@ -92,8 +92,7 @@ export class Graph {
 
   /** Gives back a node that never joined a list. */
   discard(node: Node): void {
-    this.#host.retireKey(this.lists.keyOf(node))
-    this.#host.free(node << 2, nodeBytes(linkCount(this.#words[node + STATE], this.layout.levels)))
+    this.#host.free(node << 2, this.lists.sizeBytesOf(node))
   }
 
   /**
@@ -118,7 +117,7 @@ export class Graph {
   raise(node: Node, hint: Node): void {
     const { lists } = this
     const words = this.#words
-    const state = Atomics.load(words, node + STATE)
+    const state = acquiringLoad(words, node + STATE)
     if ((state & CLAIMED) !== 0 || (state & HOLDS) === 0) return
     const height = heightOf(state)
     const lanes = lanesOf(state)
@@ -146,7 +145,7 @@ export class Graph {
   bury(node: Node, hint: Node): void {
     const { lists } = this
     lists.mark(node)
-    const state = Atomics.load(this.#words, node + STATE)
+    const state = acquiringLoad(this.#words, node + STATE)
     const key = sliceStoredKey(this.#nodeKey, this.region, lists.keyOf(node))
     const vector = this.vectorOf(node)
     let above = NO_NODE
@@ -184,7 +183,7 @@ export class Graph {
     const offset = lists.offset(level, lane)
     do {
       lists.locate(key, level, lane, vector, hint)
-      const link = Atomics.load(words, node + offset)
+      const link = acquiringLoad(words, node + offset)
       if (isMarked(link) || Atomics.compareExchange(words, node + offset, link, lists.after) !== link) return false
       if (TESTING) racePoint('skip-graph:joining')
     } while (!lists.splice(offset, node))

@@ -1,6 +1,6 @@
 // One allocation holds all of a graph but its nodes. In 32-bit words:
 //
-//   | settings | a head node for each partition | announced sizes | donations | removals | live-node bitmap |
+//   | settings | a head node for each partition | announced sizes | donations | removals | live nodes |
 //
 // There is a seat for each of `threads`, and later thread slots share them. Each seat has one announced size, on a
 // cache line of its own, and one mailbox of each kind. Only a removable graph has the last two parts.
@@ -76,6 +76,8 @@ export class Layout {
   readonly sizes: number
   readonly donations: number
   readonly removals: number
+  /** One word, set once any node has been retired. */
+  readonly anyRetired: number
   readonly bitmap: number
   readonly end: number
 
@@ -99,7 +101,8 @@ export class Layout {
     this.sizes = this.heads + (this.headWords << (this.levels - 1))
     this.donations = this.sizes + (this.donation ? this.threads * CACHE_LINE_WORDS : 0)
     this.removals = this.donations + (this.donation ? this.threads * DONATION_SLOTS : 0)
-    this.bitmap = this.removals + this.threads * this.removalSlots
+    this.anyRetired = this.removals + this.threads * this.removalSlots
+    this.bitmap = this.anyRetired + Number(this.removable)
     this.end = this.bitmap + (this.removable ? Math.ceil(regionBytes / 256) : 0)
   }
 }

@@ -9,12 +9,14 @@
 // 5. Whoever takes a node out of a list releases that list's hold, and whoever releases the last one retires it.
 //
 // Ordering (ordering.ts): the compare-and-exchange that links a node PUBLISHes it. From then on its links, value and
-// holds, and its bit among the live nodes, are read and written atomically. Plain loads read only what never changes, or hints.
+// holds, and its bit among the live nodes, are written atomically and read by acquiring loads. Other loads read only
+// what never changes, or hints.
 
 import { Slice } from '../../base/bytes/slice.js'
+import { acquiringLoad, validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { IndexHost } from '../ordered-index.js'
-import { compareToStored, type StoredKey } from '../stored-key.js'
+import { compareToStored, KEY_HEADER_BYTES, type StoredKey, storedKeyLength } from '../stored-key.js'
 import { CasCounts } from './cas-counts.js'
 import type { Layout } from './layout.js'
 import { LiveNodes } from './live-nodes.js'
@@ -94,7 +96,7 @@ export class Lists {
   }
 
   valueAt(node: Node): number {
-    return Atomics.load(this.words, node + VALUE)
+    return acquiringLoad(this.words, node + VALUE)
   }
 
   /** Negative when `key` sorts before the node. */
@@ -116,26 +118,31 @@ export class Lists {
 
   /** Finds the first node of level 0. */
   locateFirst(): void {
-    this.#walk(LEAST_KEY, LINKS, this.head(0, 0), UNLIMITED_STEPS)
+    this.#walk(LEAST_KEY, LINKS, this.head(0, 0), UNLIMITED_STEPS, NO_NODE)
+  }
+
+  /** A node that the last walk found to be past its target, and that the next for the same target need not compare. */
+  get beyond(): Node {
+    return this.found ? NO_NODE : this.after
   }
 
   /** As `locate`, but returns false if the hint is marked or far away. */
-  walkFromHint(target: Target, level: number, lane: number, vector: number, hint: Node): boolean {
+  walkFromHint(target: Target, level: number, lane: number, vector: number, hint: Node, beyond = NO_NODE): boolean {
     const start = this.isHead(hint) ? this.head(level, vector) : hint
-    return this.#walk(target, this.offset(level, lane), start, HINT_STEPS)
+    return this.#walk(target, this.offset(level, lane), start, HINT_STEPS, beyond)
   }
 
   /** After a walk on level 0: whether there is still no key between `before` and `after`. */
   isGapUnchanged(): boolean {
     if (TESTING) racePoint('skip-graph:validating')
-    return Atomics.load(this.words, this.before + LINKS) === this.link
+    return validatingLoad(this.words, this.before + LINKS) === this.link
   }
 
   /** Links `node`, which points at `after` already, in place of any marked chain where the last walk ended. */
   splice(offset: number, node: Node): boolean {
     if (!this.swap(this.before, offset, this.link, node)) return false
     for (let dropped = this.link; dropped !== this.after; ) {
-      const next = targetOf(Atomics.load(this.words, dropped + offset))
+      const next = targetOf(acquiringLoad(this.words, dropped + offset))
       this.release(dropped, 1)
       dropped = next
     }
@@ -153,7 +160,7 @@ export class Lists {
   mark(node: Node): void {
     const { words } = this
     for (let at = node + LINKS + linkCount(words[node + STATE], this.#levels) - 1; at >= node + LINKS; at--) {
-      if (isMarked(Atomics.load(words, at))) continue
+      if (isMarked(acquiringLoad(words, at))) continue
       if (TESTING) racePoint('skip-graph:marking')
       this.#count(node)
       Atomics.or(words, at, MARK)
@@ -164,8 +171,12 @@ export class Lists {
     const state = Atomics.sub(this.words, node + STATE, holds)
     if ((state & HOLDS) !== holds) return
     this.live.delete(node)
-    this.#host.retireKey(this.keyOf(node))
-    this.#host.retire(node << 2, nodeBytes(linkCount(state, this.#levels)))
+    this.#host.retire(node << 2, this.sizeBytesOf(node))
+  }
+
+  sizeBytesOf(node: Node): number {
+    const keyBytes = this.#layout.removable ? KEY_HEADER_BYTES + storedKeyLength(this.#view, this.keyOf(node)) : 0
+    return nodeBytes(linkCount(this.words[node + STATE], this.#levels)) + keyBytes
   }
 
   #count(node: Node): void {
@@ -178,26 +189,26 @@ export class Lists {
     let lane = MAX_LANES
     for (; lane > lastLane && this.words[node + this.offset(level, lane)] === NO_NODE; lane--)
       this.lanePath[lane] = node
-    for (; lane >= lastLane; lane--) {
-      if (!this.#walk(target, this.offset(level, lane), node, UNLIMITED_STEPS)) return false
+    for (let beyond = NO_NODE; lane >= lastLane; lane--, beyond = this.beyond) {
+      if (!this.#walk(target, this.offset(level, lane), node, UNLIMITED_STEPS, beyond)) return false
       node = this.before
       this.lanePath[lane] = node
     }
     return true
   }
 
-  #walk(target: Target, offset: number, start: Node, maxSteps: number): boolean {
+  #walk(target: Target, offset: number, start: Node, maxSteps: number, beyond: Node): boolean {
     const { words } = this
     if (TESTING) racePoint('skip-graph:walking')
     let before = start
-    let link = Atomics.load(words, start + offset)
+    let link = acquiringLoad(words, start + offset)
     if (isMarked(link)) return false
     let node = link as Node
     let order = 1
     for (let steps = 0; node !== NO_NODE; ) {
-      const next = Atomics.load(words, node + offset)
+      const next = acquiringLoad(words, node + offset)
       if (!isMarked(next)) {
-        if (target !== END) order = this.compare(target, node)
+        if (target !== END) order = node === beyond ? -1 : this.compare(target, node)
         if (order <= 0) break
         if (++steps > maxSteps) return false
         before = node

@@ -28,7 +28,7 @@ export class LocalLayer {
     const { layout, lists, region } = graph
     this.#graph = graph
     this.#lists = lists
-    this.#map = new PrivateMap(lists, region, layout.removable)
+    this.#map = new PrivateMap(lists, region)
     this.#table = new PrivateHash(lists)
     this.#donations = layout.donation ? new Donations(region.words, layout, thread) : undefined
   }

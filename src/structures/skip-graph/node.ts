@@ -8,6 +8,7 @@
 //   link   the next node, with MARK in the low bit
 //
 // Lane 0 of a level is the paper's list. The node is on levels below `height`, in lanes 0 to `lanes` of each.
+// A removable graph's node ends with its key, which saves each step a cache miss. A memtable has its keys in its entries.
 import { mix } from '../../base/bytes/hash.js'
 
 /** The index of a node's first word. Even, since nodes are aligned to 8 bytes. */

@@ -4,9 +4,10 @@
 //
 // Only bounds are copied. A tie between heads is settled by the node's own key, if the hint is still current.
 
-import { commonPrefixLength, compare, headAt, Slice } from '../../base/bytes/slice.js'
+import { headAt, Slice } from '../../base/bytes/slice.js'
 import type { Region } from '../../base/threads/shared-memory.js'
 import { sliceStoredKey } from '../stored-key.js'
+import { ChunkBounds } from './chunk-bounds.js'
 import type { Lists } from './lists.js'
 import { NO_NODE, type Node, STAMP } from './node.js'
 
@@ -23,14 +24,9 @@ const ADDS_PER_TIDY = HALF_CHUNK / 2
 const MAX_SKIPS = 16
 
 class Chunk {
-  readonly lower: Slice
   readonly entries = new Int32Array(CHUNK_ENTRIES * ENTRY_WORDS)
   count = 0
   prefixBytes = 0
-
-  constructor(lower: Slice) {
-    this.lower = lower
-  }
 
   headOf(key: Slice): number {
     return headAt(key.view, key.start + this.prefixBytes, key.end)
@@ -59,23 +55,23 @@ export class PrivateMap {
   size = 0
   readonly #lists: Lists
   readonly #region: Region
-  readonly #removable: boolean
   readonly #chunks: Chunk[] = []
+  readonly #bounds = new ChunkBounds()
   readonly #nodeKey = new Slice()
   #chunkIndex = 0
   #position = 0
   #addsSinceTidy = 0
   #tidyIndex = 0
 
-  constructor(lists: Lists, region: Region, removable: boolean) {
+  constructor(lists: Lists, region: Region) {
     this.#lists = lists
     this.#region = region
-    this.#removable = removable
   }
 
   /** Moves to the first entry at or after `key`. The map must not be empty. */
   seek(key: Slice): void {
-    const chunk = this.#seekChunk(key)
+    this.#chunkIndex = this.#bounds.indexOf(key)
+    const chunk = this.#chunks[this.#chunkIndex]
     const head = chunk.headOf(key)
     let low = 0
     let high = chunk.count
@@ -102,8 +98,8 @@ export class PrivateMap {
   }
 
   add(key: Slice, node: Node): void {
-    if (this.#chunks.length === 0) this.#chunks.push(new Chunk(new Slice()))
-    if (this.#removable && ++this.#addsSinceTidy === ADDS_PER_TIDY) this.#tidy()
+    if (this.#chunks.length === 0) this.#chunks.push(new Chunk())
+    if (this.#lists.live.hasLostAny && ++this.#addsSinceTidy === ADDS_PER_TIDY) this.#tidy()
     this.seek(key)
     const chunk = this.#chunks[this.#chunkIndex]
     const at = this.#position * ENTRY_WORDS
@@ -113,22 +109,6 @@ export class PrivateMap {
     chunk.entries[at + ENTRY_STAMP] = this.#region.words[node + STAMP]
     this.size++
     if (chunk.count === CHUNK_ENTRIES) this.#split(this.#chunkIndex)
-  }
-
-  #seekChunk(key: Slice): Chunk {
-    const chunks = this.#chunks
-    let low = this.#chunkIndex
-    let high = chunks.length - 1
-    // An insert seeks its key twice, and keys often come in order, so try the last chunk used.
-    if (compare(key, chunks[low].lower) < 0 || (low < high && compare(key, chunks[low + 1].lower) >= 0)) {
-      for (low = 0; low < high; ) {
-        const middle = (low + high + 1) >> 1
-        if (compare(key, chunks[middle].lower) >= 0) low = middle
-        else high = middle - 1
-      }
-    }
-    this.#chunkIndex = low
-    return chunks[low]
   }
 
   #dropIfStale(chunk: Chunk, position: number): boolean {
@@ -141,8 +121,8 @@ export class PrivateMap {
 
   /** The nodes that are left may be read until this operation ends. */
   #purge(chunk: Chunk): void {
-    if (this.#removable)
-      for (let position = chunk.count - 1; position >= 0; position--) this.#dropIfStale(chunk, position)
+    if (!this.#lists.live.hasLostAny) return
+    for (let position = chunk.count - 1; position >= 0; position--) this.#dropIfStale(chunk, position)
   }
 
   #split(index: number): void {
@@ -150,12 +130,14 @@ export class PrivateMap {
     this.#purge(chunk)
     if (chunk.count <= HALF_CHUNK) return
     const middle = chunk.count >> 1
-    const right = new Chunk(this.#keyAt(chunk, middle).clone())
+    const bounds = this.#bounds
+    const right = new Chunk()
+    bounds.insert(index + 1, this.#keyAt(chunk, middle).clone())
     right.prefixBytes = chunk.prefixBytes
     chunk.moveTo(right, middle)
     this.#chunks.splice(index + 1, 0, right)
-    if (this.#sharedPrefixBytes(index) !== chunk.prefixBytes) this.#takeHeads(index)
-    if (this.#sharedPrefixBytes(index + 1) !== right.prefixBytes) this.#takeHeads(index + 1)
+    if (bounds.prefixBytesOf(index) !== chunk.prefixBytes) this.#takeHeads(index)
+    if (bounds.prefixBytesOf(index + 1) !== right.prefixBytes) this.#takeHeads(index + 1)
   }
 
   /** Purges the next chunk in turn, and merges it into the one before if both are thin. */
@@ -169,20 +151,16 @@ export class PrivateMap {
     this.#purge(chunks[index - 1])
     chunks[index].moveTo(chunks[index - 1], 0)
     chunks.splice(index, 1)
+    this.#bounds.remove(index)
     this.#takeHeads(index - 1)
     this.#tidyIndex = index
     this.#chunkIndex = 0
   }
 
-  #sharedPrefixBytes(index: number): number {
-    const chunks = this.#chunks
-    return index + 1 < chunks.length ? commonPrefixLength(chunks[index].lower, chunks[index + 1].lower) : 0
-  }
-
   /** For a purged chunk whose bounds have changed. */
   #takeHeads(index: number): void {
     const chunk = this.#chunks[index]
-    chunk.prefixBytes = this.#sharedPrefixBytes(index)
+    chunk.prefixBytes = this.#bounds.prefixBytesOf(index)
     for (let position = 0; position < chunk.count; position++) {
       chunk.entries[position * ENTRY_WORDS + ENTRY_HEAD] = chunk.headOf(this.#keyAt(chunk, position))
     }

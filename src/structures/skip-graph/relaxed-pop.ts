@@ -7,6 +7,7 @@
 // - A node is taken only if it is within the paper's bound, `reach`, of the front. If not, the walk starts lower.
 // - Now and then a thread takes the very first node, which could otherwise be passed over for ever.
 import { mix } from '../../base/bytes/hash.js'
+import { acquiringLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { ABSENT, type Reference } from '../ordered-index.js'
 import type { StoredKey } from '../stored-key.js'
@@ -106,7 +107,7 @@ export class RelaxedPop {
     let last = start
     let node = start
     for (let passed = 0; passed < count; ) {
-      node = targetOf(Atomics.load(lists.words, node + lists.offset(level, 0)))
+      node = targetOf(acquiringLoad(lists.words, node + lists.offset(level, 0)))
       if (node === NO_NODE) break
       if (lists.valueAt(node) === DEAD) continue
       last = node
@@ -120,7 +121,7 @@ export class RelaxedPop {
     const lists = this.#lists
     let other = lists.head(0, 0)
     for (let ahead = 0; ahead < this.#reach; ) {
-      other = targetOf(Atomics.load(lists.words, other + LINKS))
+      other = targetOf(acquiringLoad(lists.words, other + LINKS))
       if (other === node || other === NO_NODE) return other === node
       if (lists.valueAt(other) !== DEAD) ahead++
     }

@@ -7,6 +7,13 @@ import type { RangeCoordinator } from './range-coordinator.js'
 import type { Skiplist } from './skiplist.js'
 import type { Transaction } from './transaction.js'
 
+/** Nodes that are read before they are validated, so that one fence serves them all. */
+const STRETCH_NODES = 32
+/** A try that was cut short after this many keys is too long to be worth another. */
+const LONG_TRY_KEYS = 256
+/** In place of the value of a node that the range does not see. */
+const UNSEEN = 0
+
 export class Ranges implements AtomicRanges {
   readonly #host: IndexHost
   readonly #words: Int32Array
@@ -16,6 +23,9 @@ export class Ranges implements AtomicRanges {
   readonly #fastPathTries: number
   /** The last node that `collect` took. It is safe, so a slow range can go on from it in a later transaction. */
   #safeNode = NO_NODE
+  /** The last stretch's nodes, and the one after. For each: its value, or UNSEEN, or its history negated. */
+  readonly #stretch = new Int32Array(STRETCH_NODES + 1)
+  readonly #seen = new Int32Array(STRETCH_NODES)
 
   constructor(host: IndexHost, root: number, transaction: Transaction, list: Skiplist, coordinator: RangeCoordinator) {
     this.#host = host
@@ -30,6 +40,7 @@ export class Ranges implements AtomicRanges {
     for (let attempt = 0; attempt < this.#fastPathTries; attempt++) {
       const entries: RangeEntries = { keys: [], values: [] }
       if (this.#collect(range, NEVER, entries)) return entries
+      if (entries.keys.length >= LONG_TRY_KEYS) break
       this.#transaction.awaitRival()
     }
     const entries: RangeEntries = { keys: [], values: [] }
@@ -63,8 +74,6 @@ export class Ranges implements AtomicRanges {
     const words = this.#words
     const transaction = this.#transaction
     const list = this.#list
-    const coordinator = this.#coordinator
-    const { doubles } = this.#host.region
     const { keys, values } = entries
     transaction.begin()
     const isResuming = keys.length > 0
@@ -72,21 +81,40 @@ export class Ranges implements AtomicRanges {
     let node = isResuming ? list.neighbour(from, range.reverse) : list.entry
     if (!transaction.validate(from)) return false
 
-    while (keys.length < range.limit && this.#isInside(node, range)) {
-      const isSafe = coordinator.isSafe(node, version)
-      const isOverwritten = doubles[(node + WRITTEN_AT) >> 1] >= version
-      const valueOrHistory = words[node + (isOverwritten ? HISTORY : VALUE)]
-      const next = list.neighbour(node, range.reverse)
-      if (!transaction.validate(node)) return false
-      if (isSafe) {
+    for (;;) {
+      const count = this.#readStretch(node, Math.min(STRETCH_NODES, range.limit - keys.length), range, version)
+      if (count === 0) return true
+      for (let at = 0; at < count; at++) {
+        node = this.#stretch[at] as Node
+        if (!(at === 0 ? transaction.validate(node) : transaction.validateToo(node))) return false
+        const seen = this.#seen[at]
+        if (seen === UNSEEN) continue
         keys.push(words[node + KEY] as StoredKey)
-        values.push(isOverwritten ? coordinator.oldValue(valueOrHistory, version) : (valueOrHistory as Reference))
+        values.push(seen > 0 ? (seen as Reference) : this.#coordinator.oldValue(-seen, version))
         this.#safeNode = node
         if (TESTING) racePoint('skip-hash:collected')
       }
-      node = next
+      node = this.#stretch[count] as Node
     }
-    return true
+  }
+
+  /** Returns how many nodes it read. As a search does, it follows links that have not been validated. */
+  #readStretch(first: Node, most: number, range: IndexRange, version: number): number {
+    const words = this.#words
+    const list = this.#list
+    const { doubles } = this.#host.region
+    let count = 0
+    let node = first
+    for (; count < most && this.#isInside(node, range); count++) {
+      list.touchNeighbours(node, range.reverse)
+      this.#stretch[count] = node
+      if (!this.#coordinator.isSafe(node, version)) this.#seen[count] = UNSEEN
+      else if (doubles[(node + WRITTEN_AT) >> 1] >= version) this.#seen[count] = -words[node + HISTORY]
+      else this.#seen[count] = words[node + VALUE]
+      node = list.neighbour(node, range.reverse)
+    }
+    this.#stretch[count] = node
+    return count
   }
 
   /** Returns the range's nodes, in an open transaction that owns them and the gaps between them. */

@@ -18,6 +18,7 @@
 //  - The clock is a shared 32-bit counter: JavaScript cannot read the cycle counter, and 64-bit atomics allocate.
 //  - Values can change, which the paper's cannot. A node keeps its old values while a slow range needs them, and
 //    `updateRange` is a transaction that, after three aborts, waits for its nodes instead.
+//  - A range validates a stretch of nodes at a time, and takes the slow path at once if a long try is cut short.
 //  - A slow range takes its version first and finds its first node afterwards. Its safe nodes are fixed by then, and
 //    taking the version cannot abort.
 //  - A thread also empties its buffer of removed nodes when it finds no slow range under way, since memory is bounded.
@@ -189,7 +190,7 @@ export class SkipHash implements OrderedIndex, AtomicRanges {
   }
 
   #validateFind(bucket: number, node: Node): boolean {
-    return this.#transaction.validate(bucket) && (node === NO_NODE || this.#transaction.validate(node))
+    return this.#transaction.validate(bucket) && (node === NO_NODE || this.#transaction.validateToo(node))
   }
 
   /** Saves an owned node's value for the slow ranges under way. False if the transaction failed. */

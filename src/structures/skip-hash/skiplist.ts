@@ -4,8 +4,10 @@
 // whole node with a key no smaller, which the host keeps until this operation ends. Wherever the search lands,
 // a node whose orec is no newer than the transaction was in the list, with the links that were read.
 import { mix } from '../../base/bytes/hash.js'
+import { touch } from '../../base/bytes/prefetch.js'
 import type { Slice } from '../../base/bytes/slice.js'
 import type { IndexHost, Reference } from '../ordered-index.js'
+import { COLD_LEVELS, RANGE_LEVELS } from '../read-ahead.js'
 import { compareToStored, KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../stored-key.js'
 import {
   HASH,
@@ -22,9 +24,13 @@ import {
   REMOVABLE,
   TAIL,
   VALUE,
+  WRITTEN_AT,
   wordsBefore,
 } from './layout.js'
 import type { Transaction } from './transaction.js'
+
+/** From a node's link on the level where it is met to about where a comparison with its copy of the key ends. */
+const KEY_REACH_WORDS = 6
 
 export class Skiplist {
   readonly head: Node
@@ -76,12 +82,34 @@ export class Skiplist {
     for (let level = predecessors.length - 1; level >= 0; level--) {
       let next = words[node + NEXT + level] as Node
       while (next !== tooFar && next !== tail) {
+        if (level < COLD_LEVELS) this.#touchCandidates(node, next, level)
         if (compareToStored(key, view, words[next + KEY] as StoredKey) < leastOrderToPass) break
         node = next
         next = words[node + NEXT + level] as Node
       }
       predecessors[level] = node
       this.#successors[level] = tooFar = next
+    }
+  }
+
+  /** Starts on every line that a search may want next: both ends of `next`, and of the node it turns to if that is too far. */
+  #touchCandidates(node: Node, next: Node, level: number): void {
+    const words = this.#words
+    const below = level === 0 ? next : words[node + NEXT + level - 1]
+    touch(words, below + KEY)
+    if (!this.removable) return
+    touch(words, next + NEXT + level + KEY_REACH_WORDS)
+    touch(words, below + NEXT + level + KEY_REACH_WORDS)
+  }
+
+  /** For a range in a removable index: starts on both ends of the nodes that this one leads to. */
+  touchNeighbours(node: Node, reverse: boolean): void {
+    const words = this.#words
+    const levels = Math.min(this.heightOf(node), RANGE_LEVELS)
+    for (let level = 0; level < levels; level++) {
+      const other = words[reverse ? previousWord(node, level) : node + NEXT + level]
+      touch(words, other + WRITTEN_AT)
+      touch(words, other + NEXT + level + KEY_REACH_WORDS)
     }
   }
 

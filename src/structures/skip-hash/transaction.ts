@@ -17,7 +17,7 @@
 // Only a single transaction that outlasted 2^30 commits could miss a change.
 //
 // Ordering (ordering.ts): taking an orec is an ACQUIRE, which also PUBLISHes the new node that is then linked under it.
-// Reads VALIDATE, from the atomic load of the clock in `begin`. The tick and a fence RELEASE all the orecs at once.
+// Reads VALIDATE, from the load of the clock in `begin`. The tick and a fence RELEASE all the orecs at once.
 // A stamp is loaded before the clock that it is compared with. The other way round, a new one could pass for ancient.
 
 import {
@@ -56,14 +56,19 @@ export class Transaction {
 
   /** May be called again part-way, by a transaction that owns all it has read so far. */
   begin(): void {
-    this.start = Atomics.load(this.#words, this.#clock)
+    this.start = acquiringLoad(this.#words, this.#clock)
   }
 
   /** Call after reading words that `orec` guards. False means that they are no good, and the transaction has failed. */
   validate(orec: number): boolean {
     if (TESTING) racePoint('skip-hash:validating')
-    const stamp = validatingLoad(this.#words, orec)
-    return this.#isFreeAndOld(stamp) || stamp === this.#ownedByMe || this.#failAt(orec)
+    return this.#accepts(orec, validatingLoad(this.#words, orec))
+  }
+
+  /** As `validate`, and cheaper, for words that were read before the last call of that. */
+  validateToo(orec: number): boolean {
+    if (TESTING) racePoint('skip-hash:validating')
+    return this.#accepts(orec, acquiringLoad(this.#words, orec))
   }
 
   /** Validates, and takes the right to write. After false, abort. */
@@ -113,6 +118,10 @@ export class Transaction {
     for (let at = this.#undoLength - 2; at >= 0; at -= 2) this.#words[undoLog[at]] = undoLog[at + 1]
     // With a new stamp, not the old one: a reader may have seen the writes that were just undone.
     this.#release()
+  }
+
+  #accepts(orec: number, stamp: number): boolean {
+    return this.#isFreeAndOld(stamp) || stamp === this.#ownedByMe || this.#failAt(orec)
   }
 
   #failAt(orec: number): false {

@@ -5,11 +5,12 @@
 // A traversal holds the node it is at in one of its slots, and the node it is looking at in the other. An
 // announcement counts only if the node that pointed there is found unchanged after it.
 //
-// Ordering (ordering.ts): that validation's atomic load completes the ANNOUNCE. On the other side, the atomic write that
-// locked the pointing node comes before the atomic loads of a scan. So the reader sees the lock, or the scan the hazard.
+// Ordering (ordering.ts): that validation's load completes the ANNOUNCE. On the other side, the atomic write that
+// locked the pointing node comes before the acquiring loads of a scan. So the reader sees the lock, or the scan the hazard.
 //
 // Retired nodes are listed in shared memory, so that they outlive their thread. The list runs through `next`: all
 // that a late reader finds in an unlinked node fails its validation. A node leaves the list before it is freed.
+import { acquiringLoad } from '../../base/threads/ordering.js'
 import { type IndexHost, MAX_THREADS } from '../ordered-index.js'
 import { CAPACITY, NEXT, NO_NODE, type Node, nodeBytes } from './layout.js'
 
@@ -75,7 +76,10 @@ export class HazardPointers {
     const hazards = new Set<number>()
     for (let thread = 0; thread < MAX_THREADS; thread++) {
       const row = this.#rowOf(thread)
-      hazards.add(Atomics.load(this.#words, row)).add(Atomics.load(this.#words, row + 1))
+      for (let slot = row; slot <= row + 1; slot++) {
+        const node = acquiringLoad(this.#words, slot)
+        if (node !== NO_NODE) hazards.add(node)
+      }
     }
     this.#freeRetired(this.#row, hazards)
     this.#retiredSinceScan = 0

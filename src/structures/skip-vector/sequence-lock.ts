@@ -13,6 +13,7 @@
 
 import {
   acquiringCompareExchange,
+  acquiringLoad,
   fenceAfterAtomic,
   releasingStore,
   validatingLoad,
@@ -30,6 +31,12 @@ const SEQUENCE_STEP = 8
 export function isUnchanged(words: Int32Array, node: Node, version: number): boolean {
   if (TESTING) racePoint('skip-vector:validating')
   return ((validatingLoad(words, node + LOCK) ^ version) & ~FROZEN) === 0
+}
+
+/** As `isUnchanged`, for what was read before an atomic store or by acquiring loads. It costs no Atomics call on x64. */
+export function isUnchangedSinceStore(words: Int32Array, node: Node, version: number): boolean {
+  if (TESTING) racePoint('skip-vector:validating')
+  return ((acquiringLoad(words, node + LOCK) ^ version) & ~FROZEN) === 0
 }
 
 /** Validates `version` and takes the node, as LOCKED or as FROZEN, in one step. */

@@ -1,10 +1,11 @@
 // One thread's optimistic, hand-over-hand walk to a key. A step that returns false met a writer: start again.
 //
-// A step reads the next node's version and then validates the node that pointed there. That one atomic load
+// A step reads the next node's version and then validates the node that pointed there. That one validation
 // shows that the pointer was good, that the hazard pointer was in time, and that the version is from a moment
 // when the node was linked; and it keeps later reads after the read of the version.
 import { prefetchTenLines, TEN_LINES_BYTES } from '../../base/bytes/prefetch.js'
 import type { Slice } from '../../base/bytes/slice.js'
+import { acquiringLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { IndexHost } from '../ordered-index.js'
 import { HazardPointers } from './hazard-pointers.js'
@@ -23,7 +24,7 @@ import {
   SORTED_DATA,
   TOP_LAYER,
 } from './layout.js'
-import { FROZEN, isUnchanged, LOCKED, ORPHAN, tryAcquire, unlock } from './sequence-lock.js'
+import { FROZEN, isUnchanged, isUnchangedSinceStore, LOCKED, ORPHAN, tryAcquire, unlock } from './sequence-lock.js'
 import { UnsortedVector } from './unsorted-vector.js'
 import { Vector } from './vector.js'
 
@@ -94,7 +95,7 @@ export class Traversal {
   start(): boolean {
     this.layer = this.#words[this.#root + TOP_LAYER]
     this.node = headNode(this.#words, this.#root, this.layer)
-    this.version = Atomics.load(this.#words, this.node + LOCK)
+    this.version = acquiringLoad(this.#words, this.node + LOCK)
     return (this.version & LOCKED) === 0
   }
 
@@ -154,10 +155,15 @@ export class Traversal {
   }
 
   #lookAt(next: Node): boolean {
-    this.hazards?.announce(next)
+    const { hazards } = this
+    const words = this.#words
+    // A torn read can yield any number, and an atomic load out of bounds would throw.
+    if (!(next > 0 && next < words.length)) return false
+    hazards?.announce(next)
     this.next = next
-    this.nextVersion = this.#words[next + LOCK]
-    return this.isValid() && (this.nextVersion & LOCKED) === 0
+    this.nextVersion = acquiringLoad(words, next + LOCK)
+    const isValid = hazards === undefined ? this.isValid() : isUnchangedSinceStore(words, this.node, this.version)
+    return isValid && (this.nextVersion & LOCKED) === 0
   }
 
   #stepToNext(): void {

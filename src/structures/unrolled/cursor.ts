@@ -4,10 +4,10 @@
 // afterwards to be unchanged and still in the list, so they held nothing nearer at that moment either.
 
 import { Slice } from '../../base/bytes/slice.js'
-import { validatingLoad } from '../../base/threads/ordering.js'
+import { acquiringLoad, validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
-import { ABSENT, type IndexCursor, type IndexHost, type Reference } from '../ordered-index.js'
-import type { StoredKey } from '../stored-key.js'
+import { ABSENT, type IndexCursor, type IndexHost, type RangeEntries, type Reference } from '../ordered-index.js'
+import { compareToStored, type StoredKey } from '../stored-key.js'
 import { CHANGES, MARKED, NO_NODE, type Node, OCCUPIED } from './layout.js'
 import type { Nodes } from './nodes.js'
 import { SortedEntries } from './sorted-entries.js'
@@ -66,11 +66,35 @@ export class UnrolledCursor implements IndexCursor {
     return this.#settleBackward()
   }
 
+  /** Only anchors are compared with `upper`, and in the last node heads. */
+  collect(upper: Slice | undefined, limit: number, { keys, values }: RangeEntries): void {
+    const nodes = this.#nodes
+    const entries = this.#entries
+    const { view } = nodes.region
+    if (upper !== undefined && compareToStored(upper, view, this.key) <= 0) return
+    for (let position = this.#position; ; position = 0) {
+      const next = nodes.next(this.#node, 0)
+      if (next !== NO_NODE) nodes.prefetchWhole(next)
+      const isLast =
+        next === NO_NODE || (upper !== undefined && compareToStored(upper, view, nodes.anchorOf(next)) <= 0)
+      const end = isLast && upper !== undefined ? entries.rank(this.#node, upper, false) : entries.count
+      for (; position < end && keys.length < limit; position++) {
+        keys.push(entries.keys[position] as StoredKey)
+        values.push(entries.values[position] as Reference)
+        if (TESTING) racePoint('range-gate:mid-range')
+      }
+      if (isLast || keys.length >= limit) return
+      this.#trailLength = 0
+      this.#copy(next)
+    }
+  }
+
   #settleForward(): boolean {
     while (this.#position >= this.#entries.count) {
       if (TESTING) racePoint('unrolled:between-nodes')
       const next = this.#nodes.next(this.#node, 0)
       if (next === NO_NODE) return false
+      this.#nodes.prefetchWhole(next)
       this.#copy(next)
       this.#position = 0
     }
@@ -103,8 +127,8 @@ export class UnrolledCursor implements IndexCursor {
     let changes: number
     let occupied: number
     do {
-      changes = Atomics.load(words, node + CHANGES)
-      occupied = Atomics.load(words, node + OCCUPIED)
+      changes = acquiringLoad(words, node + CHANGES)
+      occupied = acquiringLoad(words, node + OCCUPIED)
       this.#entries.count = 0
       this.#entries.append(node, occupied)
     } while (!this.#isUnchanged(node, changes, occupied))
@@ -116,7 +140,7 @@ export class UnrolledCursor implements IndexCursor {
 
   #isUnchanged(node: Node, changes: number, occupied: number): boolean {
     const { words } = this.#nodes
-    return validatingLoad(words, node + OCCUPIED) === occupied && Atomics.load(words, node + CHANGES) === changes
+    return validatingLoad(words, node + OCCUPIED) === occupied && acquiringLoad(words, node + CHANGES) === changes
   }
 
   #isTrailIntact(): boolean {

@@ -5,6 +5,7 @@
 // Ordering (ordering.ts): joining ends with an atomic load, or a read-modify-write, and leaving is an atomic write. That is
 // enough, since no reader without the lock looks at these words.
 
+import { acquiringLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { type IndexHost, MAX_THREADS } from '../ordered-index.js'
 import { awaitChange, lockWord } from '../waits.js'
@@ -47,12 +48,13 @@ export class TestAndSetLock implements GroupLock {
 
   join(node: Node, session: Session): void {
     const words = this.#words
+    let state = acquiringLoad(words, node + SESSION)
     for (let attempt = 0; ; attempt++) {
-      const state = Atomics.load(words, node + SESSION)
       if (admits(state, session)) {
         if (Atomics.compareExchange(words, node + SESSION, state, joined(state, session)) === state) return
       }
       this.#host.wait(attempt)
+      state = Atomics.load(words, node + SESSION)
     }
   }
 

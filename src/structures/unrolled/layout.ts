@@ -48,11 +48,11 @@ export function bodyBytes(capacity: number): number {
   return 4 * (HEADS + 3 * capacity)
 }
 
-/** The number of slots in a mask. */
+/** The number of slots in a mask, summed in ever wider fields. */
 export function countOf(slots: number): number {
-  let count = 0
-  for (let rest = slots; rest !== 0; rest &= rest - 1) count++
-  return count
+  const inPairs = (slots - ((slots >>> 1) & 0x55555555)) | 0
+  const inNibbles = (inPairs & 0x33333333) + ((inPairs >>> 2) & 0x33333333)
+  return Math.imul((inNibbles + (inNibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24
 }
 
 export function lowestSlot(slots: number): number {

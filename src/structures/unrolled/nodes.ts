@@ -1,5 +1,5 @@
 // Finding the node for a key, and the slot within it. Nothing here takes a lock.
-import { prefetch } from '../../base/bytes/prefetch.js'
+import { prefetch, touch } from '../../base/bytes/prefetch.js'
 import { commonPrefixLength, headAt, Slice } from '../../base/bytes/slice.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { Region } from '../../base/threads/shared-memory.js'
@@ -52,6 +52,11 @@ export class Nodes {
     const node = this.#scan(key, AT_OR_PAST, false)
     prefetch(this.words, node + HEADS, (3 * this.capacity) >> 4)
     return node
+  }
+
+  /** Asks for all of a node at once, from its lowest link to the start of its anchor's bytes. */
+  prefetchWhole(node: Node): void {
+    prefetch(this.words, node + NEXT, ((HEADS + 3 * this.capacity) >> 4) + 2)
   }
 
   /** The last node that starts before `node` does, or the sentinel. */
@@ -139,7 +144,7 @@ export class Nodes {
       let next = words[node + NEXT - level] as Node
       while (next !== beyond && next !== NO_NODE) {
         // If the key is before `next`, the node on the level below is wanted, so the two misses overlap.
-        if (level > 0 && level < COLD_LEVELS) prefetch(words, words[node + NEXT - level + 1], 1)
+        if (level > 0 && level < COLD_LEVELS) touch(words, words[node + NEXT - level + 1])
         let at = 0
 
         while (at < ANCHOR_WORD_COUNT && keyWords[at] === words[next + at]) at++

@@ -21,12 +21,12 @@
 // 6. Locks are taken from the tail towards the head.
 //
 // Ordering (ordering.ts): an atomic write PUBLISHes each node, key and value, and readers reach them through plain loads
-// of their addresses. Setting a bit PUBLISHes its slot, so `occupied` is loaded atomically. Where slots are reused,
+// of their addresses. Setting a bit PUBLISHes its slot, so `occupied` takes an acquiring load. Where slots are reused,
 // readers VALIDATE against `changes`; it and a slot's key are only ever written atomically, which keeps 4 in order.
 
 import type { Slice } from '../../base/bytes/slice.js'
 import { codeOf } from '../../base/errors.js'
-import { validatingLoad } from '../../base/threads/ordering.js'
+import { acquiringLoad, validatingLoad } from '../../base/threads/ordering.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import {
   ABSENT,
@@ -74,10 +74,10 @@ export class UnrolledSkiplist implements OrderedIndex {
   lookup(key: Slice): Reference {
     const node = this.#nodes.holding(key)
     if (TESTING) racePoint('unrolled:found-node')
-    if (!this.#removable) return this.#valueIn(node, Atomics.load(this.#words, node + OCCUPIED), key)
+    if (!this.#removable) return this.#valueIn(node, acquiringLoad(this.#words, node + OCCUPIED), key)
     for (;;) {
-      const changes = Atomics.load(this.#words, node + CHANGES)
-      const value = this.#valueIn(node, Atomics.load(this.#words, node + OCCUPIED), key)
+      const changes = acquiringLoad(this.#words, node + CHANGES)
+      const value = this.#valueIn(node, acquiringLoad(this.#words, node + OCCUPIED), key)
       if (validatingLoad(this.#words, node + CHANGES) === changes) return value
     }
   }
@@ -97,7 +97,7 @@ export class UnrolledSkiplist implements OrderedIndex {
 
   replace(key: Slice, expected: Reference, value: Reference): boolean {
     const node = this.#lockNodeHolding(key, INSERTING)
-    const slot = this.#nodes.findSlot(node, Atomics.load(this.#words, node + OCCUPIED), key)
+    const slot = this.#nodes.findSlot(node, acquiringLoad(this.#words, node + OCCUPIED), key)
     const replaced =
       slot !== NO_SLOT &&
       Atomics.compareExchange(this.#words, this.#nodes.pairOf(node, slot) + 1, expected, value) === expected
@@ -157,7 +157,7 @@ export class UnrolledSkiplist implements OrderedIndex {
     const words = this.#words
     const nodes = this.#nodes
     const host = this.#host
-    const occupied = Atomics.load(words, node + OCCUPIED)
+    const occupied = acquiringLoad(words, node + OCCUPIED)
     const existing = this.#valueIn(node, occupied, key)
     if (existing !== ABSENT) return existing
     if (occupied === this.#allSlots) return NODE_FULL
@@ -187,7 +187,7 @@ export class UnrolledSkiplist implements OrderedIndex {
   /** No value changes while the node's session is REMOVING. */
   #removeFrom(node: Node, key: Slice, expected: Reference | undefined): Reference {
     const words = this.#words
-    const slot = this.#nodes.findSlot(node, Atomics.load(words, node + OCCUPIED), key)
+    const slot = this.#nodes.findSlot(node, acquiringLoad(words, node + OCCUPIED), key)
     if (TESTING) racePoint('unrolled:found-slot')
     if (slot === NO_SLOT) return ABSENT
     const pair = this.#nodes.pairOf(node, slot)
