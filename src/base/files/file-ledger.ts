@@ -8,8 +8,10 @@
 // 2. A file is entered before it is created, and leaves after it is deleted.
 // 3. The count of changes goes up before and after each. What a reader concludes from the ledger and the disk
 //    together stands only if the count was the same throughout (VALIDATE, in ordering.ts).
+// 4. The count also stands still part-way through a change. So a slot's number PUBLISHes its type and state, and the
+//    state Sealed its seal, each with a fence on both sides.
 import { SkipstoneError } from '../errors.js'
-import { fenceAfterAtomic, validatingLoad } from '../threads/ordering.js'
+import { fence, fenceAfterAtomic, validatingLoad } from '../threads/ordering.js'
 import { allocateShared } from '../threads/shared-memory.js'
 import { FILE_TYPES, type FileId, fileName } from './file-format.js'
 
@@ -111,6 +113,7 @@ export class FileLedger {
       doubles.fill(Number.NaN, slot + SIZE, slot + SLOT_DOUBLES)
       doubles[slot + TYPE] = FILE_TYPES.indexOf(type)
       doubles[slot + STATE] = FileState.Writing
+      fence()
       doubles[slot + NUMBER] = number
     }) as LedgerEntry
   }
@@ -118,6 +121,7 @@ export class FileLedger {
   seal({ slot }: LedgerEntry, { sizeBytes, stamp, identity, fingerprint }: Seal): void {
     this.#change(slot, () => {
       this.#doubles.set([sizeBytes, stamp, identity, fingerprint], slot + SIZE)
+      fence()
       this.#doubles[slot + STATE] = FileState.Sealed
     })
   }
@@ -153,13 +157,16 @@ export class FileLedger {
     const doubles = this.#doubles
     const number = doubles[slot + NUMBER]
     if (number === 0) return undefined
+    fence()
     const type = FILE_TYPES[doubles[slot + TYPE]]
+    const state = doubles[slot + STATE]
+    fence()
     const entry: LedgerEntry = {
       name: fileName(type, number),
       type,
       number,
       slot,
-      state: doubles[slot + STATE],
+      state,
       sizeBytes: doubles[slot + SIZE],
       stamp: doubles[slot + STAMP],
       identity: doubles[slot + IDENTITY],
