@@ -73,7 +73,7 @@ function openLocked(path: string): number | undefined {
     if (codeOf(error) === (isWindows ? 'EBUSY' : 'EAGAIN')) return undefined
     throw ioError('lock', path, error)
   }
-  if (tryLock(fd, false) !== false) return fd
+  if (!isLinux || tryLock(fd, false) !== false) return fd
   closeSync(fd)
   return undefined
 }

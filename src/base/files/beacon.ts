@@ -3,8 +3,9 @@
 //
 //   Linux     an abstract socket, and a lock on the file when fs-native-extensions loads. The socket excludes
 //             processes without the addon; the lock reaches other network namespaces, as in containers.
-//   Windows   the file is open unshared, which reaches other machines, and is seen however busy its thread is.
-//             A named pipe beside it is all that version 0.1 lights and asks.
+//   Windows   the file is open unshared, which is seen however busy its thread is. The same addon locks it too, for
+//             a shared folder that carries locks to other machines but not share modes. A named pipe beside it is
+//             all that version 0.1 lights and asks.
 //   the rest  a lock on the file, taken by an open flag (macOS and the BSDs)
 import { closeSync, constants, openSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
@@ -40,12 +41,11 @@ export interface Beacon {
 
 /** Creates the file at `path` with its beacon lit. The socket comes first, so the file is never seen without it. */
 export async function lightBeacon(path: string, id: string): Promise<Beacon> {
-  const locks = isLinux ? fileLockModule.load() : undefined
   let server: Server | undefined
   try {
     if (usesSocket) server = await listen(id)
   } catch (error) {
-    if (isLinux && locks === undefined) throw error
+    if (isLinux && fileLockModule.load() === undefined) throw error
   }
   try {
     const file = await open(path, constants.O_RDWR | constants.O_CREAT | constants.O_EXCL | HOLDING_FLAG)
@@ -66,13 +66,13 @@ export async function lightBeacon(path: string, id: string): Promise<Beacon> {
 
 /** Undefined where there is no addon, or the file system has no locks. */
 export function tryLock(fd: number, shared: boolean): boolean | undefined {
-  const locks = isLinux ? fileLockModule.load() : undefined
+  const locks = usesSocket ? fileLockModule.load() : undefined
   if (locks === undefined) return undefined
   try {
     locks.tryLock(fd, 0, 0, !shared)
     return true
   } catch (error) {
-    return codeOf(error) === 'EAGAIN' ? false : undefined
+    return codeOf(error) === (isWindows ? 'EBUSY' : 'EAGAIN') ? false : undefined
   }
 }
 
@@ -84,7 +84,8 @@ function fileIsLocked(path: string): boolean | undefined {
     if (codeOf(error) === 'ENOENT') return false
     return !usesSocket || codeOf(error) === 'EBUSY' ? true : undefined
   }
-  const granted = isLinux ? tryLock(fd, true) : true
+  // Elsewhere than on Linux, that it opened is an answer already.
+  const granted = tryLock(fd, true) ?? (isLinux ? undefined : true)
   closeSync(fd)
   return granted === undefined ? undefined : !granted
 }
