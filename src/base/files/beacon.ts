@@ -72,7 +72,7 @@ export function tryLock(fd: number, shared: boolean): boolean | undefined {
     locks.tryLock(fd, 0, 0, !shared)
     return true
   } catch (error) {
-    return codeOf(error) === (isWindows ? 'EBUSY' : 'EAGAIN') ? false : undefined
+    return codeOf(error) === 'EAGAIN' ? false : undefined
   }
 }
 
