@@ -1,7 +1,7 @@
 // Node's own Windows build, under Wine. A Wine prefix is one Windows machine, with its own pipes and share modes.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { copyFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { copyFileSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { cached, execute, npmPackage } from './provision.js'
 
@@ -41,11 +41,16 @@ async function installWindows(prefix) {
   await execute('ld', ['-m', 'i386pep', '--shared', '--entry=0', '-o', library, definition])
 }
 
-/** An installed prefix takes 700 MB, so the machines share its drives and have only their settings to themselves. */
+/** An installed prefix takes 700 MB, so the machines share the folders on its drive. */
 async function startMachine(installed, prefix) {
   mkdirSync(prefix)
   for (const name of SETTINGS) copyFileSync(join(installed, name), join(prefix, name))
-  for (const name of ['drive_c', 'dosdevices']) symlinkSync(join(installed, name), join(prefix, name))
+  for (const name of ['drive_c', 'dosdevices']) mkdirSync(join(prefix, name))
+  for (const name of readdirSync(join(installed, 'drive_c'))) {
+    symlinkSync(join(installed, 'drive_c', name), join(prefix, 'drive_c', name))
+  }
+  symlinkSync('../drive_c', join(prefix, 'dosdevices/c:'))
+  symlinkSync('/', join(prefix, 'dosdevices/z:'))
   await inPrefix(prefix, WINE_SERVER, `--persistent=${IDLE_SECONDS}`)
   return environmentOf(prefix)
 }

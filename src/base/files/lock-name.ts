@@ -5,7 +5,7 @@
 // A ticket is one above the highest that its thread saw, so names sort in the order of arrival with no clock. The host
 // tells apart equal process ids in two containers, or on two machines.
 import { Buffer } from 'node:buffer'
-import { readlinkSync } from 'node:fs'
+import { readlinkSync, statSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { hashKey } from '../bytes/hash.js'
 import { Slice } from '../bytes/slice.js'
@@ -25,12 +25,18 @@ export function digestOf(text: string): string {
 
 let ownHost: string | undefined
 
+/** Two Windows machines can have one name, but seldom one drive. */
+function firstDrive(): string {
+  const root = statSync('C:\\', { throwIfNoEntry: false })
+  return `${root?.dev}-${root?.ino}`
+}
+
 /** A laptop's host name can change while it runs, so it is used only where a process has no better mark. */
 function host(): string {
   if (ownHost !== undefined) return ownHost
   let mark = ''
   try {
-    if (process.platform === 'win32') mark = hostname()
+    if (process.platform === 'win32') mark = hostname() + firstDrive()
     else if (process.platform === 'linux') mark = readlinkSync('/proc/self/ns/pid')
   } catch {
     // A stranger with our process id is then asked to share, and refused only after a wait.
