@@ -19,6 +19,7 @@ const LAZY_CHUNKS = {
   level: /^src\/level\//,
   structures: /^src\/structures\/(?!b-skiplist\/)[^/]+\//,
   worker: /^src\/engine\/maintenance\/worker-client/,
+  watch: /^src\/(engine\/watch\/|store\/watch)/,
   'read-only': /^src\/engine\/read-only\//,
   tools: /^src\/(leveldb\/|engine\/(repair\/|checkpoint|destroy))/,
 }

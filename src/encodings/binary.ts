@@ -80,3 +80,9 @@ export function bytesOf(data: ArrayBufferView | ArrayBufferLike): Uint8Array {
   if (data instanceof Uint8Array) return data
   return ArrayBuffer.isView(data) ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength) : new Uint8Array(data)
 }
+
+/** Text stands for its UTF-8. */
+export function areSameBytes(a: string | Uint8Array, b: string | Uint8Array): boolean {
+  const [first, second] = [a, b].map((each) => (typeof each === 'string' ? new TextEncoder().encode(each) : each))
+  return first.length === second.length && first.every((byte, at) => byte === second[at])
+}

@@ -1,5 +1,6 @@
 import { describe, type ErrorCode, messageOf, SkipstoneError } from '../base/errors.js'
 import type { Encoded, Format } from '../base/keys/entry.js'
+import { isReserved } from '../base/keys/reserved.js'
 import { bytesOf, isDetached, isDetachedBinary } from './binary.js'
 import { checkNothingEmptied } from './json.js'
 import { ACCEPTS, type Encoding, isPlainText } from './level-encodings.js'
@@ -74,7 +75,13 @@ function invalid(role: Role, problem: string, cause?: unknown): SkipstoneError {
 
 /** Checks what an encoding returned. */
 export function asEncoded(data: unknown, role: Role): Encoded {
-  if (typeof data === 'string' || (data instanceof Uint8Array && data.length > 0)) return data
+  if (typeof data === 'string') return data
+  const bytes = data instanceof Uint8Array && data.length > 0 ? data : asBytes(data, role)
+  if (role === 'key' && isReserved(bytes)) throw invalid(role, "is in the range that is kept for the store's records")
+  return bytes
+}
+
+function asBytes(data: unknown, role: Role): Uint8Array {
   if (!ArrayBuffer.isView(data)) throw invalid(role, `was encoded to ${describe(data)}, not to a string or bytes`)
   if (isDetached(data)) throw invalid(role, 'cannot be a detached buffer')
   return bytesOf(data)

@@ -6,8 +6,10 @@ import type { LifeSign } from '../base/threads/life-sign.js'
 import { workerThreads } from '../base/threads/workers.js'
 import { BlockCache } from '../sstable/block-cache.js'
 import { OpenFiles } from '../sstable/open-files.js'
+import { Catalog } from './catalog.js'
 import { findVacantTarget, writeLiveCheckpoint } from './checkpoint.js'
 import { Departure } from './departure.js'
+import { ExpiryAlarm } from './expiry/alarm.js'
 import { Compactor } from './maintenance/compactor.js'
 import { Flusher } from './maintenance/flusher.js'
 import { isWorthFlushing } from './maintenance/garbage.js'
@@ -28,7 +30,7 @@ import { SharedViews } from './read/shared-views.js'
 import { View } from './read/view.js'
 import { Arenas } from './shared/arenas.js'
 import { CommitOrder } from './shared/commit-order.js'
-import { Control } from './shared/control.js'
+import { Control, Total } from './shared/control.js'
 import { Logs } from './shared/logs.js'
 import { PublishedVersion } from './shared/published-version.js'
 import { Rebuild } from './shared/rebuild.js'
@@ -38,6 +40,11 @@ import { Turns } from './shared/turns.js'
 import { contentStats, workStats } from './stats.js'
 import { Transactor } from './transactions/transactor.js'
 import type { NewFiles } from './versions/edit.js'
+import { Audience } from './watch/audience.js'
+import { Collector } from './watch/collector.js'
+import { Dispatcher } from './watch/dispatcher.js'
+import { Staging } from './watch/staging.js'
+import { Watchers, type Watching } from './watchers.js'
 import type { Services } from './writable-engine.js'
 import { BackPressure } from './write/back-pressure.js'
 import { CommitPipeline } from './write/commit-pipeline.js'
@@ -88,7 +95,7 @@ export function assemblePeer(
     confirmLogs: (manifest) => order.withLock(() => logs.confirmAndSeal(manifest)),
     onChange,
   })
-  const jobs = new Jobs(newFiles, settings, threads)
+  const jobs = new Jobs(newFiles, settings, control, threads)
   const crew = {
     installer,
     flusher: new Flusher(arenas, order, jobs, installer),
@@ -121,6 +128,14 @@ export function assemblePeer(
   }
 }
 
+/** For a thread that watches, or commits while another does. */
+function assembleWatching({ memory, control, threads, order }: Peer, catalog: Catalog): Watching {
+  const staging = new Staging(memory.watch, control, threads)
+  const collector = new Collector(staging, order, threads)
+  const audience = new Audience(catalog, order)
+  return { collector, dispatcher: new Dispatcher(staging, audience, threads.slot, () => collector.collect()) }
+}
+
 /** Adds what only the user's threads need, once the peer has been admitted. Its departure gives everything back. */
 export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezvous): Services {
   const { memory, directory, control, threads, arenas, logs, order, maintainer } = peer
@@ -139,10 +154,19 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
     onSlowReads: () => scheduler.requestForReaders(),
   })
   const reader = new Reader(views)
+  const catalog = new Catalog(reader, control.totals.subarray(Total.RecordsChangedAt))
   const upkeep = new Upkeep(reader, scheduler, arenas, order)
 
+  const alarmHooks = {
+    request: (flushThrough?: number) => upkeep.request(flushThrough),
+    tellOthers: () => rendezvous.announceChange(),
+  }
+  const alarm = new ExpiryAlarm(control, reader, alarmHooks, settings.maintenance !== 'manual')
+  const watchers = new Watchers(memory.watch, () => assembleWatching(peer, catalog))
+
   const turns = new Turns(memory.turns, order, threads, control.progress)
-  const backPressure = new BackPressure(control, new CommitPipeline(order, turns, arenas, logs), scheduler)
+  const pipeline = new CommitPipeline(order, turns, arenas, logs, { catalog, watchers })
+  const backPressure = new BackPressure(control, pipeline, scheduler, () => alarm.noteUse())
   const syncer = new LogSyncer(logs, order, views, () => scheduler.request())
   const writes = new WriteQueue(backPressure, syncer, settings.writeBufferSize, () => rendezvous.poll(WRITE_WORK))
 
@@ -150,6 +174,7 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
     syncLogs: () => syncer.syncNow(reader.withView(undefined, (_, sequence) => sequence)),
     tellOthers: () => rendezvous.announceChange(),
     release() {
+      alarm.stop()
       views.close()
       peer.leave()
       rendezvous.close()
@@ -167,14 +192,18 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
     // An idle thread has to take a fresh view too, as that closes the files that were deleted.
     views.catchUp()
     peer.files.trim()
+    alarm.followOthers()
     scheduler.watch()
   })
   // The others' share of the descriptors has shrunk.
   if (threads.count > 1) rendezvous.announceChange()
+  alarm.start()
   upkeep.requestIfUntidy()
 
   return {
     reader,
+    catalog,
+    watchers,
     writes,
     transactions: new Transactor(reader, backPressure, writes, turns),
     upkeep,

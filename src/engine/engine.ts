@@ -1,16 +1,20 @@
 import type { KeyRange } from '../base/keys/key-range.js'
+import type { Catalog } from './catalog.js'
 import type { Stats } from './public-types.js'
 import type { Reader } from './read/reader.js'
 import type { Transactor } from './transactions/transactor.js'
+import type { ChangeFeed, Interest } from './watch/change-feed.js'
 import type { WriteQueue } from './write/write-queue.js'
 
 /** An open store, in bytes. Both public APIs are thin layers over this. */
 export interface Engine {
   readonly reader: Reader
+  readonly catalog: Catalog
   /** Reading this throws if the store is read-only. */
   readonly writes: WriteQueue
   /** So does reading this. */
   readonly transactions: Transactor
+  watch(interest: Interest): ChangeFeed
   flush(): Promise<void>
   compact(range: KeyRange): Promise<void>
   /** Catches up with a writer elsewhere. */

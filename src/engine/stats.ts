@@ -1,6 +1,7 @@
 import { missingModules } from '../base/native-modules.js'
 import { Header } from '../memtable/arena.js'
 import type { BlockCache } from '../sstable/block-cache.js'
+import { userEntryCount } from '../sstable/table-info.js'
 import type { Stats } from './public-types.js'
 import type { View } from './read/view.js'
 import { type Control, Text, Total, Word, WriteBlock } from './shared/control.js'
@@ -15,7 +16,7 @@ export function contentStats(view: View, cache: BlockCache): Pick<Stats, 'levels
     levels: view.version.levels.map((tables) => ({
       tables: tables.length,
       bytes: totalBytes(tables),
-      entries: sum(tables.map((table) => table.info.entryCount)),
+      entries: userEntryCount(tables.map((table) => table.info)),
     })),
     bytes: {
       tables: totalBytes(view.version.tables),

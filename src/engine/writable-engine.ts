@@ -1,16 +1,21 @@
 import type { Ownership } from '../base/files/ownership.js'
 import type { KeyRange } from '../base/keys/key-range.js'
+import type { Catalog } from './catalog.js'
 import type { Engine } from './engine.js'
 import type { Upkeep } from './maintenance/upkeep.js'
 import { PendingWork } from './pending-work.js'
 import type { Stats } from './public-types.js'
 import type { Reader } from './read/reader.js'
 import type { Transactor } from './transactions/transactor.js'
+import type { ChangeFeed, Interest } from './watch/change-feed.js'
+import type { Watchers } from './watchers.js'
 import type { WriteQueue } from './write/write-queue.js'
 
 /** What a thread's handles on one store share, so that their writes keep their call order. */
 export interface Services {
   readonly reader: Reader
+  readonly catalog: Catalog
+  readonly watchers: Watchers
   readonly writes: WriteQueue
   readonly transactions: Transactor
   readonly upkeep: Upkeep
@@ -34,6 +39,7 @@ export function checkQuietly(check: () => void): void {
 /** One handle on a store that is open for writing. */
 export class WritableEngine implements Engine {
   readonly reader: Reader
+  readonly catalog: Catalog
   readonly #services: Services
   readonly #pending = new PendingWork()
   readonly #release: () => Promise<void>
@@ -42,6 +48,7 @@ export class WritableEngine implements Engine {
 
   constructor(services: Services, release: () => Promise<void>) {
     this.reader = services.reader
+    this.catalog = services.catalog
     this.#services = services
     this.#release = release
     this.#commitsAtOpen = services.writes.commitCount
@@ -55,6 +62,10 @@ export class WritableEngine implements Engine {
   get transactions(): Transactor {
     this.#hasAskedToWrite = true
     return this.#services.transactions
+  }
+
+  watch(interest: Interest): ChangeFeed {
+    return this.#services.watchers.watch(interest)
   }
 
   flush(): Promise<void> {

@@ -1,6 +1,7 @@
 import { AbstractSnapshot } from 'abstract-level'
 import { invalidArgument } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
+import type { ExpiryOptions } from '../base/keys/expiry.js'
 import { rangeOf } from '../base/keys/key-range.js'
 import type { Selection } from '../base/keys/selection.js'
 import { asEncoded } from '../encodings/codec.js'
@@ -8,7 +9,7 @@ import type { Reader } from '../engine/read/reader.js'
 import type { Snapshot } from '../engine/read/snapshots.js'
 
 /** Options as abstract-level hands them on: bounds are encoded, and encodings are reduced to their formats. */
-export interface CallOptions {
+export interface CallOptions extends ExpiryOptions {
   readonly keyEncoding?: unknown
   readonly valueEncoding?: unknown
   readonly snapshot?: unknown

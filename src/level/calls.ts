@@ -1,14 +1,17 @@
 // The reads and writes of abstract-level's private API, on an engine. Keys and values come encoded, but unchecked.
 import type { Encoded } from '../base/keys/entry.js'
+import { type ExpiryOptions, expiryFrom } from '../base/keys/expiry.js'
 import { asEncoded, formatOf } from '../encodings/codec.js'
 import type { Engine } from '../engine/engine.js'
 import { type KeyRead, readKey, readKeys } from '../engine/read/background-reads.js'
 import type { Reader } from '../engine/read/reader.js'
 import { clearRange } from '../store/clear.js'
+import type { Batch } from '../wal/batch.js'
 import { type CallOptions, LevelSnapshot, selectionOf } from './call-options.js'
 import { hasEmptyUpperBound, refuseForeignBounds } from './clear-options.js'
+import type { OwnRecord } from './own-record.js'
 
-export interface Operation {
+export interface Operation extends ExpiryOptions {
   readonly type: string
   readonly key: unknown
   readonly value?: unknown
@@ -45,9 +48,21 @@ export function hasMany({ reader }: Engine, keys: unknown[], options: CallOption
   return readKeys(reader, encodedKeys(keys), LevelSnapshot.of(options, reader), finding(reader, options))
 }
 
-export function put({ writes }: Engine, key: unknown, value: unknown, options: CallOptions): Promise<void> {
+export function addPut(batch: Batch, record: OwnRecord, key: unknown, value: unknown, options: ExpiryOptions): void {
+  const encodedKey = asEncoded(key, 'key')
+  batch.put(encodedKey, asEncoded(value, 'value'), expiryFrom(options))
+  record.notePut(batch, encodedKey)
+}
+
+export function put(
+  { writes }: Engine,
+  record: OwnRecord,
+  key: unknown,
+  value: unknown,
+  options: CallOptions,
+): Promise<void> {
   const batch = writes.newBatch()
-  batch.put(asEncoded(key, 'key'), asEncoded(value, 'value'))
+  addPut(batch, record, key, value, options)
   return writes.write(batch, Boolean(options.sync))
 }
 
@@ -57,11 +72,16 @@ export function del({ writes }: Engine, key: unknown, options: CallOptions): Pro
   return writes.write(batch, Boolean(options.sync))
 }
 
-export function writeAll({ writes }: Engine, operations: Operation[], options: CallOptions): Promise<void> {
+export function writeAll(
+  { writes }: Engine,
+  record: OwnRecord,
+  operations: Operation[],
+  options: CallOptions,
+): Promise<void> {
   const batch = writes.newBatch()
-  for (const { type, key, value } of operations) {
-    if (type === 'put') batch.put(asEncoded(key, 'key'), asEncoded(value, 'value'))
-    else batch.delete(asEncoded(key, 'key'))
+  for (const operation of operations) {
+    if (operation.type === 'put') addPut(batch, record, operation.key, operation.value, operation)
+    else batch.delete(asEncoded(operation.key, 'key'))
   }
   return writes.write(batch, Boolean(options.sync))
 }
@@ -69,5 +89,8 @@ export function writeAll({ writes }: Engine, operations: Operation[], options: C
 export function clear(engine: Engine, options: CallOptions): Promise<void> {
   refuseForeignBounds(options)
   const selection = selectionOf(hasEmptyUpperBound(options) ? { limit: 0 } : options)
-  return clearRange(engine, selection, LevelSnapshot.of(options, engine.reader), Boolean(options.sync))
+  return clearRange(engine, selection, {
+    sync: Boolean(options.sync),
+    snapshot: LevelSnapshot.of(options, engine.reader),
+  })
 }

@@ -1,4 +1,5 @@
 import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'abstract-level'
+import { ONLY_RECORDS } from '../base/keys/holes.js'
 import { copyKey } from '../base/keys/key-range.js'
 import { KIB } from '../base/limits.js'
 import { paced } from '../base/threads/event-loop.js'
@@ -22,7 +23,7 @@ function scanFor(reader: Reader, items: ScanOptions['items'], options: CallOptio
   const fillCache = options.fillCache !== false
   return new Scan(
     reader,
-    { range, reverse, items, keyFormat, valueFormat, fillCache },
+    { range, holes: ONLY_RECORDS, reverse, items, keyFormat, valueFormat, fillCache },
     LevelSnapshot.of(options, reader),
   )
 }

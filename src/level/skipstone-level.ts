@@ -17,6 +17,7 @@ import { LevelChainedBatch } from './chained-batch.js'
 import { warnOfFailedOpen, withCause } from './deferred-open.js'
 import { EntryIterator, KeyIterator, ValueIterator } from './iterators.js'
 import { engineOptionsOf } from './open-options.js'
+import { NoticingLevel, OwnRecord } from './own-record.js'
 import { readProperty } from './properties.js'
 import { resolveOwnNames, Sublevel, teachOwnEncodings } from './sublevel.js'
 import type * as Level from './types.js'
@@ -83,7 +84,7 @@ export interface SkipstoneLevel<KDefault = string, VDefault = string> {
 
 /** A store as an abstract-level database, in place of classic-level. */
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface only retypes inherited methods
-export class SkipstoneLevel<KDefault = string, VDefault = string> extends AbstractLevel<
+export class SkipstoneLevel<KDefault = string, VDefault = string> extends NoticingLevel<
   string | Buffer | Uint8Array,
   KDefault,
   VDefault
@@ -91,6 +92,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
   readonly #location: string
   #handle: Handle | undefined
   #store: Store<KDefault, VDefault> | undefined
+  #record!: OwnRecord
   #openFailure: unknown
 
   constructor(location: string, options?: Level.DatabaseOptions<KDefault, VDefault> | undefined) {
@@ -123,8 +125,8 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
   get store(): Store<KDefault, VDefault> {
     const handle = this.#handle ?? notOpen()
     this.#store ??= new DirectStore<KDefault, VDefault>(
+      handle,
       {
-        handle,
         keys: new Codec(this.keyEncoding() as Encoding, 'key'),
         values: new Codec(this.valueEncoding() as Encoding, 'value'),
       },
@@ -195,6 +197,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
     this.#openFailure = undefined
     try {
       this.#handle = await openHandle(this.#location, engineOptionsOf(options), true)
+      this.#record = new OwnRecord(this.#engine.catalog, this)
     } catch (error) {
       this.#openFailure = error
       // Only the open that abstract-level starts by itself spells this option out.
@@ -243,7 +246,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _put(key: unknown, value: unknown, options: CallOptions): Promise<void> {
-    return calls.put(this.#engine, key, value, options)
+    return calls.put(this.#engine, this.#record, key, value, options)
   }
 
   /** @internal */
@@ -253,12 +256,12 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Abstra
 
   /** @internal */
   _batch(operations: calls.Operation[], options: CallOptions): Promise<void> {
-    return calls.writeAll(this.#engine, operations, options)
+    return calls.writeAll(this.#engine, this.#record, operations, options)
   }
 
   /** @internal */
   _chainedBatch(): object {
-    return new LevelChainedBatch(this, this.#engine.writes)
+    return new LevelChainedBatch(this, this.#engine.writes, this.#record)
   }
 
   /** @internal */

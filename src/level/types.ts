@@ -1,5 +1,6 @@
 // classic-level's type names, so that a program written for it compiles against this package unchanged.
 import type * as Abstract from 'abstract-level'
+import type { ExpiryOptions } from '../base/keys/expiry.js'
 import type { EngineOptions } from '../engine/public-types.js'
 
 export interface OpenOptions extends Abstract.AbstractOpenOptions, EngineOptions {}
@@ -20,9 +21,9 @@ export interface GetOptions<K, V> extends Abstract.AbstractGetOptions<K, V>, Rea
 export interface GetManyOptions<K, V> extends Abstract.AbstractGetManyOptions<K, V>, ReadOptions {}
 export interface HasOptions<K> extends Abstract.AbstractHasOptions<K>, ReadOptions {}
 export interface HasManyOptions<K> extends Abstract.AbstractHasManyOptions<K>, ReadOptions {}
-export interface PutOptions<K, V> extends Abstract.AbstractPutOptions<K, V>, SyncOptions {}
+export interface PutOptions<K, V> extends Abstract.AbstractPutOptions<K, V>, SyncOptions, ExpiryOptions {}
 export interface DelOptions<K> extends Abstract.AbstractDelOptions<K>, SyncOptions {}
-export interface BatchOptions<K, V> extends Abstract.AbstractBatchOptions<K, V>, SyncOptions {}
+export interface BatchOptions<K, V> extends Abstract.AbstractBatchOptions<K, V>, SyncOptions, ExpiryOptions {}
 export interface ChainedBatchWriteOptions extends Abstract.AbstractChainedBatchWriteOptions, SyncOptions {}
 
 export interface AdditionalIteratorOptions extends ReadOptions {
@@ -36,11 +37,17 @@ export interface StartEndOptions<K> {
 
 export interface ChainedBatch<TDatabase, KDefault, VDefault>
   extends Abstract.AbstractChainedBatch<TDatabase, KDefault, VDefault> {
+  put(key: KDefault, value: VDefault): this
+  put<K = KDefault, V = VDefault>(
+    key: K,
+    value: V,
+    options: Abstract.AbstractChainedBatchPutOptions<TDatabase, K, V> & ExpiryOptions,
+  ): this
   write(): Promise<void>
   write(options: ChainedBatchWriteOptions): Promise<void>
 }
 
-export type BatchOperation<TDatabase, K, V> = Abstract.AbstractBatchOperation<TDatabase, K, V>
+export type BatchOperation<TDatabase, K, V> = Abstract.AbstractBatchOperation<TDatabase, K, V> & ExpiryOptions
 export type Iterator<TDatabase, K, V> = Abstract.AbstractIterator<TDatabase, K, V>
 export type KeyIterator<TDatabase, K> = Abstract.AbstractKeyIterator<TDatabase, K>
 export type ValueIterator<TDatabase, K, V> = Abstract.AbstractValueIterator<TDatabase, K, V>

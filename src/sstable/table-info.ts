@@ -28,8 +28,14 @@ export interface TableInfo extends ExpiryTimes {
   readonly deletionCount: number
   /** Versions under a newer one of the same key, kept for a snapshot. */
   readonly olderCount: number
+  /** The entries that are the store's own records, which no count that users see includes. */
+  readonly recordCount: number
   /** The table holds nothing that a write or clear at or below this sequence number had made obsolete. */
   readonly horizon: number
+}
+
+export function userEntryCount(tables: readonly TableInfo[]): number {
+  return tables.reduce((sum, table) => sum + table.entryCount - table.recordCount, 0)
 }
 
 /** From the smallest key to the largest, both included. */

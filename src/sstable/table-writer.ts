@@ -10,6 +10,7 @@ import type { Directory, File } from '../base/files/directory.js'
 import { appendFrame, appendFrameHeader, FrameKind, fileName, startFile } from '../base/files/file-format.js'
 import { DELETE, type Entry, KIND_MASK } from '../base/keys/entry.js'
 import { successor } from '../base/keys/key-range.js'
+import { isReserved } from '../base/keys/reserved.js'
 import { KIB } from '../base/limits.js'
 import { BlockBuilder } from './block-builder.js'
 import { ExpiryTally } from './expiry-tally.js'
@@ -50,6 +51,7 @@ export class TableWriter {
   #entryCount = 0
   #deletionCount = 0
   #olderCount = 0
+  #recordCount = 0
   readonly #expiry = new ExpiryTally()
 
   constructor(directory: Directory, number: number, options: TableOptions) {
@@ -87,6 +89,7 @@ export class TableWriter {
 
     this.#entryCount++
     this.#expiry.add(entry)
+    if (isReserved(entry.key.bytes, entry.key.start, entry.key.end)) this.#recordCount++
     if ((entry.tag & KIND_MASK) === DELETE) this.#deletionCount++
     if (entry.sequence < this.#oldestSequence) this.#oldestSequence = entry.sequence
     if (entry.sequence > this.#newestSequence) this.#newestSequence = entry.sequence
@@ -115,6 +118,7 @@ export class TableWriter {
       entryCount: this.#entryCount,
       deletionCount: this.#deletionCount,
       olderCount: this.#olderCount,
+      recordCount: this.#recordCount,
       horizon,
       ...this.#expiry.times,
     }

@@ -1,13 +1,15 @@
 // Checks of what users pass to the direct API. An option of level's that would send a write elsewhere, or make it
-// take in more, must not pass for its absence.
-import { Buffer } from 'node:buffer'
+// take in more, must not pass for its absence. A port's client runs these too, so they import nothing from Node.
 import { checkFields, checkFlag } from '../base/arguments.js'
 import { SkipstoneError } from '../base/errors.js'
+import { EXPIRY_FIELDS } from '../base/keys/expiry.js'
+import { areSameBytes } from '../encodings/binary.js'
 import { Codec } from '../encodings/codec.js'
 import { resolveEncoding } from '../encodings/encoding-option.js'
 import type { Operation, WriteOptions } from './types.js'
 
 const WRITE_FIELDS = ['sync']
+export const PUT_FIELDS = [...WRITE_FIELDS, ...EXPIRY_FIELDS]
 
 /** What level lets a single write carry. */
 export interface LevelOptions {
@@ -16,9 +18,9 @@ export interface LevelOptions {
   readonly valueEncoding?: unknown
 }
 
-export function wantsSync(options: WriteOptions | undefined): boolean {
+export function wantsSync(options: WriteOptions | undefined, fields = WRITE_FIELDS): boolean {
   if (options === undefined) return false
-  checkFields('The options', options, WRITE_FIELDS)
+  checkFields('The options', options, fields)
   return checkFlag('sync', options.sync, false)
 }
 
@@ -42,15 +44,15 @@ export function checkLevelOptions<Key, Value>(
   write: Operation<Key, Value>,
   { keys, values }: { readonly keys: Codec<Key>; readonly values: Codec<Value> },
 ): void {
-  if (isSet(options.sublevel)) throw refusal(what, 'a sublevel', 'A store has none')
+  if (isSet(options.sublevel)) throw refusal(what, 'a sublevel', 'A store has collections instead')
   checkEncoding(what, 'key', options.keyEncoding, keys, write.key)
   if (write.type === 'put') checkEncoding(what, 'value', options.valueEncoding, values, write.value)
 }
 
 function checkEncoding<Data>(what: string, role: 'key' | 'value', option: unknown, own: Codec<Data>, data: Data): void {
   if (!isSet(option)) return
-  const wanted = Buffer.from(new Codec(resolveEncoding(`${role}Encoding`, option), role).encode(data))
-  if (wanted.equals(Buffer.from(own.encode(data)))) return
+  const wanted = new Codec(resolveEncoding(`${role}Encoding`, option), role).encode(data)
+  if (areSameBytes(wanted, own.encode(data))) return
   throw refusal(what, `its own ${role}Encoding`, 'A store uses the one that it was opened with')
 }
 

@@ -1,41 +1,68 @@
 import { Slice } from '../base/bytes/slice.js'
-import { type KeyRange, successor } from '../base/keys/key-range.js'
+import { type Holes, ONLY_RECORDS, without } from '../base/keys/holes.js'
+import { EVERY_KEY, isWithin, type KeyRange, successor } from '../base/keys/key-range.js'
 import type { Selection } from '../base/keys/selection.js'
 import { KIB } from '../base/limits.js'
+import { mayHoldCollection } from '../engine/catalog.js'
 import type { Engine } from '../engine/engine.js'
 import type { Reader } from '../engine/read/reader.js'
 import { Scan } from '../engine/read/scan.js'
 import type { Snapshot } from '../engine/read/snapshots.js'
 import type { Batch } from '../wal/batch.js'
+import type { Rider } from '../wal/rider.js'
 
 const KEYS_PER_READ = 1024
 /** A few deletes cost later reads less than a clear does. Past this many bytes, one clear takes their place. */
 const MOST_DELETE_BYTES = 64 * KIB
 
-/** A whole range is one record. With a limit or a snapshot, what goes depends on what is there. */
+export interface ClearOptions {
+  readonly sync: boolean
+  /** Delete the keys that it sees. */
+  readonly snapshot?: Snapshot | undefined
+  /** What to spare, as of the call. By default, the store's records. */
+  readonly holes?: () => Holes
+  readonly rider?: Rider | undefined
+}
+
+/** A whole range is one operation, or one between each two holes. With a limit or a snapshot, keys are looked for. */
 export function clearRange(
-  { writes, reader }: Engine,
+  { writes, reader, catalog }: Engine,
   selection: Selection,
-  snapshot: Snapshot | undefined,
-  sync: boolean,
+  { sync, snapshot, holes = () => ONLY_RECORDS, rider }: ClearOptions,
 ): Promise<void> {
   const batch = writes.newBatch()
-  if (snapshot !== undefined) forEachKey(reader, selection, snapshot, (key) => batch.delete(key))
-  else if (selection.limit === Number.POSITIVE_INFINITY) batch.clear(selection.range)
-  else return writes.write(batch, sync, { fill: () => deleteFirstKeys(reader, selection, batch) })
+  const { range, limit } = selection
+  const isWhole = limit === Number.POSITIVE_INFINITY
+  const fill = (): void => {
+    const isEverything = snapshot === undefined && isWhole && isWithin(EVERY_KEY, range)
+    if (snapshot !== undefined) forEachKey(reader, selection, holes(), snapshot, (key) => batch.delete(key))
+    // With no collection to keep a record of, nothing at all is left.
+    else if (isEverything && catalog.names().length === 0) batch.clear(range)
+    else if (isWhole) clearAround(holes(), range, batch)
+    else deleteFirstKeys(reader, selection, holes(), batch)
+    batch.rider = rider
+    // The next write is the first to an empty store.
+    if (isEverything) catalog.expectChange()
+  }
+  // Under the commit lock, no key or collection can come or go between being looked at and the commit.
+  if (snapshot === undefined && (!isWhole || mayHoldCollection(range))) return writes.write(batch, sync, { fill })
+  fill()
   return writes.write(batch, sync)
 }
 
-/** Runs under the commit lock, so no key can come or go between being chosen and being deleted. */
-function deleteFirstKeys(reader: Reader, selection: Selection, batch: Batch): void {
+function clearAround(holes: Holes, range: KeyRange, batch: Batch): void {
+  for (const part of without(range, holes)) batch.clear(part)
+}
+
+function deleteFirstKeys(reader: Reader, selection: Selection, holes: Holes, batch: Batch): void {
   let lastKey: Buffer | undefined
-  forEachKey(reader, selection, undefined, (key) => {
+  forEachKey(reader, selection, holes, undefined, (key) => {
     if (batch.sizeBytes <= MOST_DELETE_BYTES) batch.delete(key)
     else lastKey = key
   })
   if (lastKey === undefined) return
   batch.reset()
-  batch.clear(rangeThrough(selection, Slice.of(lastKey)))
+  clearAround(holes, rangeThrough(selection, Slice.of(lastKey)), batch)
 }
 
 function rangeThrough({ range, reverse }: Selection, lastKey: Slice): KeyRange {
@@ -45,11 +72,12 @@ function rangeThrough({ range, reverse }: Selection, lastKey: Slice): KeyRange {
 function forEachKey(
   reader: Reader,
   { range, reverse, limit }: Selection,
+  holes: Holes,
   snapshot: Snapshot | undefined,
   visit: (key: Buffer) => void,
 ): void {
-  const options = { range, reverse, items: 'keys', keyFormat: 'buffer', valueFormat: 'none', fillCache: false } as const
-  const scan = new Scan(reader, options, snapshot)
+  const formats = { items: 'keys', keyFormat: 'buffer', valueFormat: 'none' } as const
+  const scan = new Scan(reader, { range, holes, reverse, ...formats, fillCache: false }, snapshot)
   try {
     for (let left = limit; left > 0 && !scan.isDone; ) {
       const keys = scan.read(Math.min(KEYS_PER_READ, left), Number.POSITIVE_INFINITY)

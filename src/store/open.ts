@@ -1,6 +1,11 @@
+import { mkdirSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { scheduler } from 'node:timers/promises'
 import { checkFields } from '../base/arguments.js'
+import { ioError } from '../base/errors.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
+import { randomHex } from '../base/random.js'
 import { Codec } from '../encodings/codec.js'
 import { resolveEncoding } from '../encodings/encoding-option.js'
 import { destroyStore } from '../engine/destroy.js'
@@ -9,6 +14,7 @@ import { checkPath, ENGINE_OPTION_NAMES, resolveOptions } from '../engine/option
 import type { EngineOptions } from '../engine/public-types.js'
 import { Handle } from './handle.js'
 import { migrateBeforeOpen } from './migrate.js'
+import type { Codecs } from './spaces/key-space.js'
 import { DirectStore } from './store.js'
 import type { Store, StoreOptions } from './types.js'
 
@@ -40,10 +46,42 @@ export async function open<Key = string, Value = unknown>(
   path: string,
   options: StoreOptions<Key, Value> = {},
 ): Promise<Store<Key, Value>> {
+  const codecs = codecsOf(options)
+  return new DirectStore(await openHandle(path, options), codecs)
+}
+
+/** A new store in the system's temporary folder, for tests. It is deleted when it closes. */
+export async function openTemporary<Key = string, Value = unknown>(
+  options: StoreOptions<Key, Value> = {},
+): Promise<Store<Key, Value>> {
+  const codecs = codecsOf(options)
+  const path = join(tmpdir(), `skipstone-${randomHex(16)}`)
+  const remove = (): Promise<void> => destroyStore(nodeFileSystem, path)
+  try {
+    // Others share that folder.
+    mkdirSync(path, { mode: 0o700 })
+  } catch (error) {
+    throw ioError('create', path, error)
+  }
+  try {
+    const handle = await openHandle(path, options)
+    let closed: Promise<void> | undefined
+    return new DirectStore(handle, codecs, () => {
+      closed ??= handle.close().finally(remove)
+      return closed
+    })
+  } catch (error) {
+    await remove()
+    throw error
+  }
+}
+
+function codecsOf<Key, Value>(options: StoreOptions<Key, Value>): Codecs<Key, Value> {
   checkFields('The options', options, OPTION_NAMES)
-  const keys = new Codec<Key>(resolveEncoding('keyEncoding', options.keyEncoding ?? 'utf8'), 'key')
-  const values = new Codec<Value>(resolveEncoding('valueEncoding', options.valueEncoding ?? 'msgpack'), 'value')
-  return new DirectStore({ handle: await openHandle(path, options), keys, values })
+  return {
+    keys: new Codec<Key>(resolveEncoding('keyEncoding', options.keyEncoding ?? 'utf8'), 'key'),
+    values: new Codec<Value>(resolveEncoding('valueEncoding', options.valueEncoding ?? 'msgpack'), 'value'),
+  }
 }
 
 /** @internal As classic-level's `destroy`, which takes a directory with only other files in it for an empty one. */

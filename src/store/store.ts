@@ -1,103 +1,70 @@
-import { codeOf, invalidArgument, messageOf } from '../base/errors.js'
+import { codeOf, messageOf } from '../base/errors.js'
 import { select } from '../base/keys/selection.js'
+import { Codec } from '../encodings/codec.js'
+import { checkCollectionName, encodingFor, givenEncodings, namesOf } from '../encodings/collection-encodings.js'
 import { checkPath } from '../engine/options.js'
 import type { Stats } from '../engine/public-types.js'
-import type { Batch } from '../wal/batch.js'
-import { checkLevelOptions, checkRangeToClear, hasLevelOptions, wantsSync } from './arguments.js'
-import { clearRange } from './clear.js'
+import { DirectCollection } from './collection.js'
 import type { Handle } from './handle.js'
-import { type Access, SnapshotReads, StoreReads } from './reads.js'
-import { StoreTransaction } from './transaction.js'
-import type { Operation, Range, Store, StoreSnapshot, Transaction, WriteOptions } from './types.js'
+import { type Codecs, OwnSpace } from './spaces/key-space.js'
+import { OwnRider } from './spaces/riders.js'
+import type { Collection, CollectionOptions, Range, Store } from './types.js'
+import { StoreWrites } from './writes.js'
 
-type StoreAccess<Key, Value> = Access<Key, Value> & { readonly handle: Handle }
-
-export class DirectStore<Key, Value> extends StoreReads<Key, Value> implements Store<Key, Value> {
-  readonly #access: StoreAccess<Key, Value>
+export class DirectStore<Key, Value> extends StoreWrites<Key, Value> implements Store<Key, Value> {
+  readonly #handle: Handle
+  readonly #keys: Codec<Key>
   readonly #close: () => Promise<void>
 
-  /** `close` is for a store that belongs to a SkipstoneLevel, and closes with it. */
-  constructor(access: StoreAccess<Key, Value>, close = (): Promise<void> => access.handle.close()) {
-    super(access)
-    this.#access = access
+  /** `close` is for a store that has more to end than its handle, such as the SkipstoneLevel that it belongs to. */
+  constructor(
+    handle: Handle,
+    codecs: Codecs<Key, Value>,
+    close = (): Promise<void> => handle.close(),
+    rider = new OwnRider(handle.engine.catalog, { keyEncoding: codecs.keys.name, valueEncoding: codecs.values.name }),
+  ) {
+    super({ handle, space: new OwnSpace(codecs, rider) })
+    this.#handle = handle
+    this.#keys = codecs.keys
     this.#close = close
   }
 
-  // The next three are not async functions, which would cost each write two more turns of the microtask queue.
-
-  put(key: Key, value: Value, options?: WriteOptions): Promise<void> {
-    try {
-      return this.#write(this.#encodePut(key, value), options)
-    } catch (error) {
-      return Promise.reject(error)
-    }
+  collection<ItsKey = string, ItsValue = unknown>(
+    name: string,
+    options?: CollectionOptions<ItsKey, ItsValue>,
+  ): Collection<ItsKey, ItsValue> {
+    checkCollectionName(name)
+    const given = givenEncodings(options)
+    return new DirectCollection(this.#handle, name, namesOf(given), (names) => ({
+      keys: new Codec<ItsKey>(encodingFor(name, 'key', given, names), 'key'),
+      values: new Codec<ItsValue>(encodingFor(name, 'value', given, names), 'value'),
+    }))
   }
 
-  delete(key: Key, options?: WriteOptions): Promise<void> {
-    try {
-      return this.#write(this.#encodeDelete(key), options)
-    } catch (error) {
-      return Promise.reject(error)
-    }
-  }
-
-  batch(operations: readonly Operation<Key, Value>[], options?: WriteOptions): Promise<void> {
-    try {
-      return this.#write(this.#encodeAll(operations), options)
-    } catch (error) {
-      return Promise.reject(error)
-    }
-  }
-
-  putSync(key: Key, value: Value, options?: WriteOptions): void {
-    this.#writeSync(this.#encodePut(key, value), options)
-  }
-
-  deleteSync(key: Key, options?: WriteOptions): void {
-    this.#writeSync(this.#encodeDelete(key), options)
-  }
-
-  batchSync(operations: readonly Operation<Key, Value>[], options?: WriteOptions): void {
-    this.#writeSync(this.#encodeAll(operations), options)
-  }
-
-  async clear(range?: Range<Key>, options?: WriteOptions): Promise<void> {
-    checkRangeToClear(range)
-    const selection = select(this.#access.keys, range)
-    await clearRange(this.#access.handle.engine, selection, undefined, wantsSync(options))
-  }
-
-  snapshot(): StoreSnapshot<Key, Value> {
-    return new SnapshotReads(this.#access, this.#access.handle.engine.reader.takeSnapshot())
-  }
-
-  async transaction<Result>(
-    body: (transaction: Transaction<Key, Value>) => Result | PromiseLike<Result>,
-    options?: WriteOptions,
-  ): Promise<Result> {
-    return this.#access.handle.transactions.track(StoreTransaction.run(this.#access, body, wantsSync(options)))
+  collections(): string[] {
+    return [...this.#handle.engine.catalog.names()]
   }
 
   async flush(): Promise<void> {
-    await this.#access.handle.engine.flush()
+    await this.#handle.engine.flush()
   }
 
   async compact(range?: Range<Key>): Promise<void> {
-    const selection = select(this.#access.keys, range)
-    await this.#access.handle.engine.compact(selection.range)
+    const selection = select(this.#keys, range)
+    await this.#handle.engine.compact(selection.range)
   }
 
   async checkpoint(directory: string): Promise<void> {
     checkPath(directory)
-    await this.#access.handle.engine.checkpoint(directory)
+    await this.#handle.engine.checkpoint(directory)
   }
 
   async refresh(): Promise<void> {
-    await this.#access.handle.engine.refresh()
+    await this.#handle.engine.refresh()
   }
 
   stats(): Stats {
-    return this.#access.handle.engine.stats()
+    return this.#handle.engine.stats()
   }
 
   close(): Promise<void> {
@@ -113,40 +80,5 @@ export class DirectStore<Key, Value> extends StoreReads<Key, Value> implements S
     this.close().catch((error: unknown) => {
       process.emitWarning(messageOf(error), { type: 'SkipstoneWarning', code: codeOf(error) })
     })
-  }
-
-  #write(batch: Batch, options: WriteOptions | undefined): Promise<void> {
-    return this.#access.handle.engine.writes.write(batch, wantsSync(options))
-  }
-
-  #writeSync(batch: Batch, options: WriteOptions | undefined): void {
-    this.#access.handle.engine.writes.writeSync(batch, wantsSync(options))
-  }
-
-  #encodePut(key: Key, value: Value): Batch {
-    const batch = this.#access.handle.engine.writes.newBatch()
-    batch.put(this.#access.keys.encode(key), this.#access.values.encode(value))
-    return batch
-  }
-
-  #encodeDelete(key: Key): Batch {
-    const batch = this.#access.handle.engine.writes.newBatch()
-    batch.delete(this.#access.keys.encode(key))
-    return batch
-  }
-
-  #encodeAll(operations: readonly Operation<Key, Value>[]): Batch {
-    if (!Array.isArray(operations)) throw invalidArgument('The operations', 'an array', operations)
-    const { handle, keys, values } = this.#access
-    const batch = handle.engine.writes.newBatch()
-    for (let index = 0; index < operations.length; index++) {
-      const operation: Operation<Key, Value> | undefined = operations[index]
-      const type: unknown = operation?.type
-      if (operation?.type === 'put') batch.put(keys.encode(operation.key), values.encode(operation.value))
-      else if (operation?.type === 'del') batch.delete(keys.encode(operation.key))
-      else throw invalidArgument(`The type of operation ${index}`, "'put' or 'del'", type)
-      if (hasLevelOptions(operation)) checkLevelOptions(`Operation ${index}`, operation, operation, this.#access)
-    }
-    return batch
   }
 }

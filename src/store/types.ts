@@ -1,8 +1,9 @@
 // The direct API, as users see it.
 import type { MixedEncoding } from 'level-transcoder'
+import type { ExpiryOptions } from '../base/keys/expiry.js'
 import type { Change, EngineOptions, Stats } from '../engine/public-types.js'
 
-export type { Change }
+export type { Change, ExpiryOptions }
 
 export type EncodingName = 'utf8' | 'json' | 'buffer' | 'view' | 'hex' | 'base64' | 'msgpack' | 'ordered'
 /** The name of an encoding, or any that level-transcoder accepts. */
@@ -15,12 +16,28 @@ export interface StoreOptions<Key = string, Value = unknown> extends EngineOptio
   valueEncoding?: EncodingOption<Value> | undefined
 }
 
+/** Once they are recorded they may be left out, and others are refused. A custom encoding must always be given. */
+export interface CollectionOptions<Key = string, Value = unknown> {
+  /** Default `'utf8'`, whatever the store's is. */
+  keyEncoding?: EncodingOption<Key> | undefined
+  /** Default `'msgpack'`, whatever the store's is. */
+  valueEncoding?: EncodingOption<Value> | undefined
+}
+
 export interface WriteOptions {
   /** Wait until the write, and every one before it, would survive a power cut. Default `false`. */
   sync?: boolean | undefined
 }
 
-export type Operation<Key, Value> = { type: 'put'; key: Key; value: Value } | { type: 'del'; key: Key }
+export interface StorePutOptions extends WriteOptions, ExpiryOptions {}
+
+export type Operation<Key, Value> =
+  ({ type: 'put'; key: Key; value: Value } & ExpiryOptions) | { type: 'del'; key: Key }
+
+/** With `collection`, the key and the value are that collection's. */
+export type StoreOperation<Key, Value> =
+  | (Operation<Key, Value> & { collection?: undefined })
+  | (Operation<unknown, unknown> & { collection: Collection<unknown, unknown> })
 
 export interface Range<Key> {
   gt?: Key | undefined
@@ -58,6 +75,8 @@ export interface Watcher<Key = string, Value = unknown>
 export interface Reads<Key, Value> {
   get(key: Key): Value | undefined
   has(key: Key): boolean
+  /** In milliseconds since 1970. `Infinity` for a lasting key, and `undefined` for an absent one. */
+  expiresAt(key: Key): number | undefined
   /** All at one instant. */
   getMany(keys: readonly Key[]): (Value | undefined)[]
   /** As `getMany` at the instant of the call, but a slow disk does not block the thread. */
@@ -71,27 +90,33 @@ export interface Reads<Key, Value> {
 
 /** The store at one instant. Until it is closed, compaction keeps what it can see. */
 export interface StoreSnapshot<Key = string, Value = unknown> extends Reads<Key, Value>, Disposable {
+  /** The same snapshot, of a collection of the store. Closing either closes both. */
+  in<ItsKey, ItsValue>(collection: Collection<ItsKey, ItsValue>): StoreSnapshot<ItsKey, ItsValue>
   close(): void
 }
 
 /** Reads one instant of the store, under its own writes. It works only until its function is over. */
 export interface Transaction<Key = string, Value = unknown> extends Reads<Key, Value> {
-  put(key: Key, value: Value): void
+  put(key: Key, value: Value, options?: ExpiryOptions): void
   delete(key: Key): void
+  /** The same transaction, on a collection of the store. */
+  in<ItsKey, ItsValue>(collection: Collection<ItsKey, ItsValue>): Transaction<ItsKey, ItsValue>
 }
 
 /** A write that has resolved survives the death of the process. One thread's writes apply in call order. */
-export interface Store<Key = string, Value = unknown> extends Reads<Key, Value>, Disposable, AsyncDisposable {
-  put(key: Key, value: Value, options?: WriteOptions): Promise<void>
+export interface Writes<Key, Value> extends Reads<Key, Value> {
+  put(key: Key, value: Value, options?: StorePutOptions): Promise<void>
   delete(key: Key, options?: WriteOptions): Promise<void>
   /** Atomic. */
-  batch(operations: readonly Operation<Key, Value>[], options?: WriteOptions): Promise<void>
-  putSync(key: Key, value: Value, options?: WriteOptions): void
+  batch(operations: readonly StoreOperation<Key, Value>[], options?: WriteOptions): Promise<void>
+  putSync(key: Key, value: Value, options?: StorePutOptions): void
   deleteSync(key: Key, options?: WriteOptions): void
-  batchSync(operations: readonly Operation<Key, Value>[], options?: WriteOptions): void
+  batchSync(operations: readonly StoreOperation<Key, Value>[], options?: WriteOptions): void
   /** Atomic, and without a `limit`, as quick for a million keys as for ten. */
   clear(range?: Range<Key>, options?: WriteOptions): Promise<void>
   snapshot(): StoreSnapshot<Key, Value>
+  /** The changes from the moment of the call, by any thread, handle or port. So call it first, and then read the range. */
+  watch(range?: WatchRange<Key>, options?: WatchOptions): Watcher<Key, Value>
   /**
    * Commits the function's writes as one batch, if nothing that it read has changed, and otherwise runs it again.
    * Serializable across threads, ranges included. If it throws, nothing is written.
@@ -100,6 +125,24 @@ export interface Store<Key = string, Value = unknown> extends Reads<Key, Value>,
     body: (transaction: Transaction<Key, Value>) => Result | PromiseLike<Result>,
     options?: WriteOptions,
   ): Promise<Result>
+}
+
+/** Keys of their own within a store, with encodings of their own. Its bytes are those of level's `sublevel(name)`. */
+export interface Collection<Key = string, Value = unknown> extends Writes<Key, Value> {
+  readonly name: string
+  /** Deletes its keys and the record of its encodings, at one instant. A later write makes it anew. */
+  drop(options?: WriteOptions): Promise<void>
+}
+
+/** Its iterators, `count`, `clear` and `watch` skip the keys of collections, unless the range's `prefix` lies within one. */
+export interface Store<Key = string, Value = unknown> extends Writes<Key, Value>, Disposable, AsyncDisposable {
+  /** `name` is one or more characters from `#` to `~`. The collection is recorded with its first write. */
+  collection<ItsKey = string, ItsValue = unknown>(
+    name: string,
+    options?: CollectionOptions<ItsKey, ItsValue>,
+  ): Collection<ItsKey, ItsValue>
+  /** The names of the recorded collections, sorted. */
+  collections(): string[]
   /** Moves every write so far from the memtables to tables. */
   flush(): Promise<void>
   /** Flushes, then moves the range to the bottom level and drops what is obsolete. */

@@ -6,8 +6,8 @@ import type { Change, Watcher, WatchOptions } from './types.js'
 export interface ChangeSource<Key, Value> {
   /** Called again only after it has settled. Undefined at the end. */
   next(): Promise<Change<Key, Value>[] | undefined>
-  /** Called once. A pending `next` must then settle, and how it does is ignored. */
-  close(): void
+  /** A pending `next` must then settle, and how it does is ignored. */
+  release(): void
 }
 
 type Result<Key, Value> = IteratorResult<Change<Key, Value>[], undefined>
@@ -60,7 +60,7 @@ export class ChangeWatcher<Key, Value> implements Watcher<Key, Value> {
     const source = this.#source
     this.#source = undefined
     this.#signal?.removeEventListener('abort', this.#onAbort)
-    source?.close()
+    source?.release()
   }
 
   [Symbol.asyncIterator](): this {

@@ -3,7 +3,7 @@
 //   | value length: u32 | key length: u24 | tag: u8 | key … | value … |
 //
 // The value length includes the time that follows the value of a put that expires.
-import { ByteBuffer } from '../base/bytes/byte-buffer.js'
+import { ByteBuffer, type Bytes } from '../base/bytes/byte-buffer.js'
 import { Slice } from '../base/bytes/slice.js'
 import { SkipstoneError, valueTooLong } from '../base/errors.js'
 import {
@@ -22,6 +22,7 @@ import { NEVER } from '../base/keys/expiry.js'
 import { isEmpty, type KeyRange, keyTooLong } from '../base/keys/key-range.js'
 import { MAX_BATCH_BYTES, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../base/limits.js'
 import { RECORD_HEADER_BYTES } from './record.js'
+import { NO_CHANGES, type RecordChange, type Rider } from './rider.js'
 
 export const OPERATION_HEADER_BYTES = 8
 
@@ -36,10 +37,21 @@ export function operationSize(view: DataView, at: number): number {
 }
 
 export function operationKind(view: DataView, at: number): number {
-  return view.getUint8(at + 7) & KIND_MASK
+  return operationTag(view, at) & KIND_MASK
 }
 
-function rangeOfClear({ bytes, view }: Slice, at: number): KeyRange {
+export function operationTag(view: DataView, at: number): number {
+  return view.getUint8(at + 7)
+}
+
+/** Points `key` at the operation's key, and returns it. */
+export function operationKey({ bytes, view }: Bytes, at: number, key: Slice): Slice {
+  const start = at + OPERATION_HEADER_BYTES
+  key.pointAt(bytes, view, start, start + (view.getInt32(at + 4, true) & 0xffffff))
+  return key
+}
+
+export function rangeOfClear({ bytes, view }: Slice, at: number): KeyRange {
   const end = at + operationSize(view, at)
   const upperStart = end - view.getUint32(at, true)
   return {
@@ -54,7 +66,7 @@ export function isWellFormed({ encoded, count }: Operations): boolean {
   let at = encoded.start
   for (let left = count; left > 0; left--) {
     if (at + OPERATION_HEADER_BYTES > end) return false
-    const tag = view.getUint8(at + 7)
+    const tag = operationTag(view, at)
     const next = at + operationSize(view, at)
     if (next > end) return false
     const isClear = (tag & (KIND_MASK | EXPIRES)) === CLEAR
@@ -71,6 +83,10 @@ export class Batch implements Operations {
   /** Deletes and clears, which may leave space to reclaim. */
   removalCount = 0
   hasExpiry = false
+  rider: Rider | undefined = undefined
+  /** Its last operations, which are not the user's. */
+  carried = NO_CHANGES
+  carriedBytes = 0
   readonly #encoded = new Slice()
 
   constructor() {
@@ -90,6 +106,9 @@ export class Batch implements Operations {
     this.buffer.reset(RECORD_HEADER_BYTES)
     this.count = 0
     this.removalCount = 0
+    this.rider = undefined
+    this.carried = NO_CHANGES
+    this.carriedBytes = 0
     this.hasExpiry = false
   }
 
@@ -113,7 +132,26 @@ export class Batch implements Operations {
     this.removalCount++
   }
 
+  /** Takes the place of what an earlier attempt to commit had added. */
+  carry(changes: readonly RecordChange[]): void {
+    if (changes === this.carried) return
+    this.buffer.length -= this.carriedBytes
+    this.count -= this.carried.length
+    const start = this.buffer.length
+    this.carried = changes
+    for (const { key, value } of changes) this.#add(value === undefined ? DELETE : PUT, key, value ?? '')
+    this.carriedBytes = this.buffer.length - start
+  }
+
+  /** A batch has one rider, and a refusal must not take others' writes with it. */
+  canAppend({ rider }: Batch): boolean {
+    if (rider === this.rider) return true
+    return (rider === undefined || this.rider === undefined) && !(rider ?? this.rider)?.canRefuse
+  }
+
   append(other: Batch): void {
+    this.carry(NO_CHANGES)
+    this.rider ??= other.rider
     this.buffer.append(other.buffer, RECORD_HEADER_BYTES, other.buffer.length)
     this.count += other.count
     this.removalCount += other.removalCount
@@ -122,12 +160,10 @@ export class Batch implements Operations {
 
   /** Whether it has a clear, or a key that passes the test. */
   mayTouch(test: (key: Slice) => boolean): boolean {
-    const { bytes, view, length } = this.buffer
-    const key = new Slice(bytes, view)
+    const { view, length } = this.buffer
+    const key = new Slice()
     for (let at = RECORD_HEADER_BYTES; at < length; at += operationSize(view, at)) {
-      key.start = at + OPERATION_HEADER_BYTES
-      key.end = key.start + (view.getInt32(at + 4, true) & 0xffffff)
-      if (operationKind(view, at) === CLEAR || test(key)) return true
+      if (operationKind(view, at) === CLEAR || test(operationKey(this.buffer, at, key))) return true
     }
     return false
   }
@@ -142,7 +178,7 @@ export class Batch implements Operations {
       // An exclusive bound is stored with a zero byte after it.
       const keyLength = this.#append(key, kind === CLEAR ? MAX_KEY_BYTES + 1 : MAX_KEY_BYTES, keyTooLong)
       const valueLength = this.#append(value, MAX_VALUE_BYTES, valueTooLong)
-      if (this.sizeBytes - (this.count + 1) * OPERATION_HEADER_BYTES > MAX_BATCH_BYTES) {
+      if (this.sizeBytes - (this.count + 1) * OPERATION_HEADER_BYTES > MAX_BATCH_BYTES && this.carried.length === 0) {
         throw new SkipstoneError('SKIPSTONE_LIMIT_EXCEEDED', 'The batch is over the limit of 1 GiB. Split it')
       }
       buffer.reserve(expiryBytes(kind))

@@ -13,13 +13,18 @@ describe('ordered', () => {
   const strings = (...units) => fc.string({ unit: fc.constantFrom('\0', '\x01', '\x02', 'a', ...units), maxLength: 3 })
   const bytes = fc.array(fc.constantFrom(0, 1, 2, 0xff), { maxLength: 3 }).map(Buffer.from)
   const keysOf = (element) => fc.oneof(element, fc.array(fc.oneof(element, fc.constant(null)), { maxLength: 3 }))
-  const keys = keysOf(fc.oneof(numbers, fc.boolean(), strings('é', '\ufeff', '\uffff', '\u{10000}'), bytes))
+  const integers = fc.oneof(fc.bigInt(-300n, 300n), fc.bigInt(), fc.bigInt(-(2n ** 1100n), 2n ** 1100n))
+  const dates = fc.date({ noInvalidDate: true })
+  const keys = keysOf(
+    fc.oneof(numbers, dates, integers, fc.boolean(), strings('é', '\ufeff', '\uffff', '\u{10000}'), bytes),
+  )
   const byteOrder = (a, b) => Math.sign(Buffer.compare(ordered.encode(a), ordered.encode(b)))
 
-  const rank = (element) => (element === null ? -1 : ['boolean', 'number', 'string', 'object'].indexOf(typeof element))
+  const TYPES = ['Null', 'Boolean', 'Number', 'Date', 'BigInt', 'String', 'Uint8Array']
+  const rank = (element) => TYPES.indexOf(Object.prototype.toString.call(element).slice(8, -1))
   function elementOrder(a, b) {
-    if (rank(a) !== rank(b) || a === b) return Math.sign(rank(a) - rank(b))
-    return rank(a) >= 2 ? Buffer.compare(Buffer.from(a), Buffer.from(b)) : a < b ? -1 : 1
+    if (rank(a) !== rank(b)) return Math.sign(rank(a) - rank(b))
+    return rank(a) >= TYPES.indexOf('String') ? Buffer.compare(Buffer.from(a), Buffer.from(b)) : (a > b) - (a < b)
   }
   function keyOrder(a, b) {
     const [left, right] = [[a].flat(), [b].flat()]
@@ -79,7 +84,16 @@ describe('ordered', () => {
   test('refuses what would not come back, in both APIs', async () => {
     const db = new SkipstoneLevel(temporaryDirectory(), { keyEncoding: 'ordered' })
     await db.open()
-    const odd = [{}, new Date(0), Number.NaN, 1n, Symbol.for('a'), '\ud800', 'a\udc00', undefined, new Uint16Array(1)]
+    const odd = [
+      {},
+      new Date(Number.NaN),
+      Number.NaN,
+      Symbol.for('a'),
+      '\ud800',
+      'a\udc00',
+      undefined,
+      new Uint16Array(1),
+    ]
     for (const key of [...odd, ...odd.map((each) => ['a', each]), [['a'], 'b'], new Array(1), null]) {
       await expect(db.store.put(key, 'a')).rejects.toMatchObject({ code: 'LEVEL_INVALID_KEY' })
       await expect(db.put(key, 'a')).rejects.toMatchObject({ code: 'LEVEL_INVALID_KEY' })

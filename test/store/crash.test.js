@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { describe, expect, test } from 'vitest'
 import { crashEverywhere, failEverywhere, openStore, readStore } from '../support/crash/harness.js'
+import { Model } from '../support/model.js'
 import { STRESS } from '../support/stores.js'
 
 const COPY_PATH = '/data/backups/copy'
@@ -76,7 +77,53 @@ function checkpoints(name, { readOnly, ...disk }) {
   }
 }
 
+const BYTES = { keyEncoding: 'buffer', valueEncoding: 'buffer' }
+const FAR_OFF_MS = 2 ** 50
+/** In the model, a collection's record is an entry, and a value says whether it expires. */
+const recordOf = (name) => ({ type: 'put', key: Buffer.from(`record of ${name}`), value: Buffer.of() })
+const entryOf = (name, value, expiresAt) => ({
+  type: expiresAt === 1 ? 'del' : 'put',
+  key: Buffer.from(`!${name}!${key(0)}`),
+  value: Buffer.concat([value, Buffer.from(String(expiresAt))]),
+})
+
+const collections = {
+  name: 'collections and expiry',
+  prepare: transactions.prepare,
+  async run({ ledger, random, store }) {
+    const write = (names, expiresAt) => {
+      const value = random.bytes(40)
+      const put = (name) => ({ type: 'put', collection: store.collection(name, BYTES), key: key(0), value, expiresAt })
+      const change = (model) => model.apply(names.flatMap((name) => [recordOf(name), entryOf(name, value, expiresAt)]))
+      return ledger.write(change, () => store.batch(names.map(put), { sync: true }), { sync: true })
+    }
+    await write(['a', 'b'], Number.POSITIVE_INFINITY)
+    await ledger.call(() => store.flush())
+    await write(['b'], 1)
+    await write(['c'], FAR_OFF_MS)
+    const dropped = [recordOf('a'), entryOf('a', Buffer.of())].map((each) => ({ ...each, type: 'del' }))
+    await ledger.write(
+      (model) => model.apply(dropped),
+      () => store.collection('a', BYTES).drop(),
+    )
+    await ledger.call(() => store.close())
+  },
+  async read(disk) {
+    const store = await openStore(disk)
+    const model = new Model()
+    assert.equal(store.count(), 0, 'There are keys with no record')
+    for (const name of store.collections()) {
+      const collection = store.collection(name)
+      const entries = [...collection.values()].map((value) => entryOf(name, value, collection.expiresAt(key(0))))
+      model.apply([recordOf(name), ...entries])
+    }
+    await store.close()
+    return model.entries()
+  },
+}
+
 const WORKLOADS = [
+  collections,
   transactions,
   checkpoints('checkpoint by links', {}),
   checkpoints('checkpoint by copying, read-only', { hardLinks: false, readOnly: true }),

@@ -6,6 +6,7 @@
 
 import { Slice } from '../../base/bytes/slice.js'
 import { type KeyRange, shortened } from '../../base/keys/key-range.js'
+import { toldTimeMs } from '../expiry/clock.js'
 import { type Control, Counter, TEXT_BYTES, Text, Word } from '../shared/control.js'
 import type { CompactionRequest } from './planner.js'
 
@@ -17,6 +18,7 @@ export function postRequest(control: Control, range: KeyRange, sequence: number)
   control.setText(Text.CompactionLower, lower.subarray())
   control.setText(Text.CompactionUpper, (upper ?? new Slice()).subarray())
   control.setCounter(Counter.CompactionSequence, sequence)
+  control.setCounter(Counter.CompactionTimeMs, toldTimeMs(control))
   control.store(Word.CompactionsRequested, served + 1)
   return (served + 1) | 0
 }
@@ -32,6 +34,7 @@ export function pendingRequest(control: Control): (CompactionRequest & { readonl
       upper: upper.length > 0 ? Slice.of(upper) : undefined,
     },
     sequence: control.counter(Counter.CompactionSequence),
+    timeMs: control.counter(Counter.CompactionTimeMs),
   }
 }
 

@@ -64,7 +64,7 @@ export class Compactor {
     if (task === undefined) return false
     this.#isRequestsTurn = task !== requested
     if ('edit' in task) this.#installer.install(task.edit)
-    else this.unfinished = this.#jobs.compaction(version, task.plan, planner.horizon)
+    else this.unfinished = this.#jobs.compaction(version, task.plan, planner)
     return true
   }
 

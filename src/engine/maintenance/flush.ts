@@ -1,6 +1,7 @@
 import type { Memtable } from '../../memtable/memtable.js'
 import { type RangeTombstone, RangeTombstones } from '../../memtable/range-tombstones.js'
 import type { TableInfo } from '../../sstable/table-info.js'
+import type { ExpiredEntries } from '../expiry/expired-entries.js'
 import type { Settings } from '../options.js'
 import type { NewFiles } from '../versions/edit.js'
 import { TableBuild } from './table-build.js'
@@ -18,7 +19,14 @@ export class Flush {
   readonly edit: FlushEdit
 
   /** `isBottom` says that the store has no tables. */
-  constructor(files: NewFiles, settings: Settings, memtable: Memtable, oldestSnapshot: number, isBottom: boolean) {
+  constructor(
+    files: NewFiles,
+    settings: Settings,
+    memtable: Memtable,
+    oldestSnapshot: number,
+    isBottom: boolean,
+    expired?: ExpiredEntries,
+  ) {
     const tombstones: RangeTombstone[] = []
     memtable.collectClears(tombstones)
     const lastSequence = memtable.arena.nextSequence - 1
@@ -26,6 +34,7 @@ export class Flush {
       horizon: Math.min(oldestSnapshot, lastSequence),
       tombstones: new RangeTombstones(tombstones),
       isBottom,
+      expired,
       maxFileSize: Number.POSITIVE_INFINITY,
     })
     this.edit = { added: this.build.tables, tombstones, lastSequence }

@@ -9,6 +9,12 @@ import { isWorthFlushing } from './garbage.js'
 import type { Installer } from './installer.js'
 import type { Jobs } from './jobs.js'
 
+/** Both run under the commit lock. */
+export interface IngestHooks {
+  mayCommit(): boolean
+  beforeVisible(): void
+}
+
 export class Flusher {
   readonly #arenas: Arenas
   readonly #order: CommitOrder
@@ -35,14 +41,14 @@ export class Flusher {
   /** False if there is nothing to flush. */
   step(): boolean {
     const arenas = this.#arenas
-    const { manifest, tables } = this.#installer.version
+    const { manifest } = this.#installer.version
     const full = arenas.unflushed(manifest)
     // A thread with a batch to ingest flushes whatever is in its way, whoever has begun to.
     if (this.#job?.logNumber !== full?.logNumber) this.abandon()
     if (full === undefined) return false
     if (this.#job === undefined) {
       this.#order.awaitVisible(arenas.active.firstSequence - 1)
-      this.#job = { flush: this.#jobs.flush(arenas.memtableIn(full), tables.length === 0), logNumber: full.logNumber }
+      this.#job = { flush: this.#jobs.flush(arenas.memtableIn(full), this.#installer), logNumber: full.logNumber }
     }
     const { build, edit } = this.#job.flush
     if (!build.step()) return true
@@ -75,7 +81,7 @@ export class Flusher {
   }
 
   /** Commits a batch that no arena could hold, by writing it straight to a table. Other writers wait meanwhile. */
-  ingest(memtable: Memtable, mayCommit: () => boolean, reclaim: () => void): boolean {
+  ingest(memtable: Memtable, { mayCommit, beforeVisible }: IngestHooks, reclaim: () => void): boolean {
     const arenas = this.#arenas
     const isLetThrough = this.#order.withLock(() => {
       if (!mayCommit()) return false
@@ -87,9 +93,9 @@ export class Flusher {
     this.#flushEverything(reclaim)
     const { firstSequence } = arenas.active
     memtable.arena.firstSequence = firstSequence
-    this.#installer.install(this.#jobs.flush(memtable, false, firstSequence - 1).runToEnd())
+    this.#installer.install(this.#jobs.flush(memtable, this.#installer, firstSequence - 1).runToEnd())
     if (TESTING) racePoint('ingest:installed')
-    this.settle()
+    this.settle(beforeVisible)
     return true
   }
 
@@ -101,12 +107,13 @@ export class Flusher {
   }
 
   /** Overrules a manifest in doubt, and lets writers go on whose reason to wait has passed. */
-  settle(): void {
+  settle(beforeVisible?: () => void): void {
     this.#installer.overruleManifestInDoubt()
     const arenas = this.#arenas
     if (!arenas.areBlocked) return
     const { lastSequence } = this.#installer.version.manifest
     this.#order.withLock(() => {
+      beforeVisible?.()
       arenas.skipPast(lastSequence)
       this.#order.awaitEarlier()
       arenas.unblock()

@@ -1,4 +1,4 @@
-// Finds space that deletes and clears have left, so that it comes back even if the store then sits idle.
+// Finds space that deletes, clears and expiry have left, so that it comes back even if the store then sits idle.
 import { contains } from '../../base/keys/key-range.js'
 import { MIB } from '../../base/limits.js'
 import { Header } from '../../memtable/arena.js'
@@ -8,7 +8,7 @@ import type { Table } from '../../sstable/table.js'
 import type { TableInfo } from '../../sstable/table-info.js'
 import { mayHide } from '../versions/edit.js'
 import { overlapping, totalBytes, type Version } from '../versions/version.js'
-import { spanOf } from './compaction.js'
+import { type Horizons, runsUnder, spanOf } from './compaction.js'
 
 /** Rewriting is worth it when this share of what is rewritten goes away. */
 const WORTHWHILE_SHARE = 0.2
@@ -24,6 +24,14 @@ export function clearedTables(version: Version, horizon: number): TableInfo[] {
       (each) => table.newestSequence < each.sequence && contains(each, table.smallest) && contains(each, table.largest),
     )
   return version.manifest.levels.flat().filter(isCleared)
+}
+
+/** Tables in which everything has expired, and hides nothing. They too are dropped unread. */
+export function expiredTables(version: Version, { horizon, horizonMs }: Horizons): TableInfo[] {
+  return version.tables
+    .filter(({ info }) => info.lastExpiryMs <= horizonMs && info.newestSequence <= horizon)
+    .filter((table) => runsUnder(version, [table]).length === 0)
+    .map((table) => table.info)
 }
 
 /** Whether rewriting the table alone, with readers at `horizon`, would shrink it enough. */

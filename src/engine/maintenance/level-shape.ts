@@ -41,6 +41,15 @@ export class LevelShape {
     return { level, inputs: level === 0 ? levels[0] : tables, outputLevel }
   }
 
+  /** Writes a table again where it stands. Small neighbours join in, or such leftovers would pile up. */
+  rewrite(level: number, table: Table): CompactionPlan {
+    const tables = this.#version.levels[level]
+    const index = tables.indexOf(table)
+    const joins = (other: Table): boolean =>
+      other === table || (level > 0 && other.info.sizeBytes * LEVEL_RATIO < table.info.sizeBytes)
+    return { level, inputs: tables.slice(Math.max(0, index - 1), index + 2).filter(joins), outputLevel: level }
+  }
+
   /** For the level that is furthest over its size, if any is. */
   mostUrgent(): CompactionPlan | undefined {
     const { levels } = this.#version

@@ -7,7 +7,7 @@ import { type Control, Total, Word } from '../shared/control.js'
 import { DEATH_CHECK_MS } from '../shared/progress.js'
 import type { Version } from '../versions/version.js'
 import type { Compactor } from './compactor.js'
-import type { Flusher } from './flusher.js'
+import type { Flusher, IngestHooks } from './flusher.js'
 import type { Installer } from './installer.js'
 import type { JobLock } from './job-lock.js'
 import type { Reclaimer } from './reclaimer.js'
@@ -73,16 +73,16 @@ export class Maintainer {
   }
 
   /**
-   * Commits a batch that no arena could hold, unless `mayCommit`, which runs under the commit lock, returns false.
+   * Commits a batch that no arena could hold, if its hooks let it.
    * Another thread's compaction goes on afterwards: a stream of such batches would otherwise let none finish.
    */
-  ingest(batch: Batch, mayCommit: () => boolean): void {
+  ingest(batch: Batch, hooks: IngestHooks): void {
     const memtable = privateMemtable([batch], 0)
     this.#lock.acquire()
     this.#holdingLock(() => {
       if (!this.#own(false)) this.#lock.workBesideOwner()
       this.#flusher.settle()
-      const isCommitted = this.#flusher.ingest(memtable, mayCommit, () => this.#reclaim())
+      const isCommitted = this.#flusher.ingest(memtable, hooks, () => this.#reclaim())
       if (isCommitted) this.#control.totals[Total.UserBytes] += batch.sizeBytes
     })
   }

@@ -1,14 +1,17 @@
 // Gets maintenance done for one of the user's threads: by a worker if there is one, and otherwise by itself.
+
+import type { KeyRange } from '../../base/keys/key-range.js'
 import { BackgroundTimer } from '../../base/threads/event-loop.js'
 import type { Batch } from '../../wal/batch.js'
+import { tellTime } from '../expiry/clock.js'
 import type { CommitOrder } from '../shared/commit-order.js'
 import { type Control, Word } from '../shared/control.js'
 import { DEATH_CHECK_MS } from '../shared/progress.js'
 import type { Version } from '../versions/version.js'
 import { endRequest, isServed, postRequest } from './compaction-request.js'
+import type { IngestHooks } from './flusher.js'
 import type { Hiring } from './hiring.js'
 import { IDLE, type Maintainer } from './maintainer.js'
-import type { CompactionRequest } from './planner.js'
 
 /** While there is work, how often to check that the worker is still there. */
 const WATCH_MS = 250
@@ -55,6 +58,7 @@ export class Scheduler {
 
   /** Says that there is work. It is done later, or elsewhere. */
   request(): void {
+    tellTime(this.#control)
     this.#control.signal()
     this.watch()
   }
@@ -71,6 +75,7 @@ export class Scheduler {
    * worker, the waiter does a slice itself. So it does when the worker is failing, and then gets the error first-hand.
    */
   assist(): number {
+    tellTime(this.#control)
     if (this.#hiring.hasWorker && this.#control.load(Word.Failing) === 0) {
       this.#maintainer.resign()
       return DEATH_CHECK_MS
@@ -86,9 +91,10 @@ export class Scheduler {
     for (let seen = progress.count; !isDone(); seen = progress.count) await progress.wait(seen, this.assist())
   }
 
-  async compact({ range, sequence }: CompactionRequest, order: CommitOrder): Promise<void> {
+  async compact(range: KeyRange, sequence: number, order: CommitOrder): Promise<void> {
     const control = this.#control
     let ticket: number | undefined
+    tellTime(control)
     try {
       await this.until(() => {
         if (ticket !== undefined && isServed(control, ticket)) return true
@@ -105,9 +111,9 @@ export class Scheduler {
     this.#maintainer.retireLogs()
   }
 
-  ingest(batch: Batch, mayCommit: () => boolean): void {
+  ingest(batch: Batch, hooks: IngestHooks): void {
     try {
-      this.#maintainer.ingest(batch, mayCommit)
+      this.#maintainer.ingest(batch, hooks)
     } finally {
       this.request()
     }

@@ -4,6 +4,7 @@ import { KIB } from '../../base/limits.js'
 import type { RangeTombstones } from '../../memtable/range-tombstones.js'
 import type { TableInfo } from '../../sstable/table-info.js'
 import { TableWriter } from '../../sstable/table-writer.js'
+import type { ExpiredEntries } from '../expiry/expired-entries.js'
 import type { Settings } from '../options.js'
 import type { NewFiles } from '../versions/edit.js'
 
@@ -22,6 +23,8 @@ export interface BuildRules {
   /** Nothing older than the input exists for its keys, so a deletion has nothing left to hide. */
   readonly isBottom: boolean
   readonly maxFileSize: number
+  /** Without this, puts that have expired are copied as they are. */
+  readonly expired?: ExpiredEntries | undefined
 }
 
 /** Writes what a cursor holds into new tables, less what nobody can see any more, in bounded steps. */
@@ -77,13 +80,17 @@ export class TableBuild {
 
   #copyVersions(): void {
     const cursor = this.#cursor
-    const { horizon, tombstones, isBottom } = this.#rules
+    const { horizon, tombstones, isBottom, expired } = this.#rules
     const clearedAt = tombstones.newestCovering(cursor.entry.key, horizon)
     let isOlder = false
     do {
-      const { entry } = cursor
+      let { entry } = cursor
       const isLastNeeded = entry.sequence <= horizon
       if (entry.sequence < clearedAt || (isLastNeeded && isBottom && (entry.tag & KIND_MASK) === DELETE)) return
+      if (expired?.includes(entry)) {
+        if (isLastNeeded && (isBottom || !expired.mayHideOlder(entry.key))) return
+        entry = expired.deletionFor(entry)
+      }
       this.#writer ??= new TableWriter(this.#files.directory, this.#files.nextFileNumber(), this.#settings)
       this.#writer.add(entry, isOlder)
       if (isLastNeeded) return

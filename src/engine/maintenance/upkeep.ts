@@ -33,15 +33,23 @@ export class Upkeep {
     if (arenas.active.usedBytes > WORTH_A_WORKER_BYTES && !arenas.active.isEmpty) this.#scheduler.request()
     await this.#scheduler.until(() => {
       if (this.#version.manifest.lastSequence >= sequence) return true
-      this.#order.withLock(() => arenas.active.firstSequence <= sequence && arenas.tryRotate())
+      this.#rotatePast(sequence)
       return false
     })
     return sequence
   }
 
+  /** Asks for maintenance, and first for the writes up to `flushThrough` to leave the memtable. It waits for neither. */
+  request(flushThrough?: number): void {
+    // A worker starts to flush at the rotation, by the time that it was last told.
+    this.#scheduler.request()
+    if (flushThrough !== undefined) this.#rotatePast(flushThrough)
+    this.#scheduler.watch()
+  }
+
   async compact(range: KeyRange): Promise<void> {
     const sequence = await this.flush()
-    if (!isEmpty(range)) await this.#scheduler.compact({ range, sequence }, this.#order)
+    if (!isEmpty(range)) await this.#scheduler.compact(range, sequence, this.#order)
   }
 
   /** For the last thread to close. */
@@ -58,6 +66,11 @@ export class Upkeep {
       // Maintenance will meet the same failure, and record it.
     }
     this.#scheduler.request()
+  }
+
+  #rotatePast(sequence: number): void {
+    const arenas = this.#arenas
+    this.#order.withLock(() => arenas.active.firstSequence <= sequence && arenas.tryRotate())
   }
 
   get #version(): Version {

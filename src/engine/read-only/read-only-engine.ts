@@ -5,6 +5,7 @@ import { pause } from '../../base/threads/event-loop.js'
 import { ONLY_THREAD } from '../../base/threads/shared-lock.js'
 import { abandonShared } from '../../base/threads/shared-memory.js'
 import { BlockCache, createCacheMemory } from '../../sstable/block-cache.js'
+import { Catalog } from '../catalog.js'
 import { writeCheckpoint } from '../checkpoint.js'
 import type { Engine } from '../engine.js'
 import type { OpenRequest, Settings } from '../options.js'
@@ -14,17 +15,22 @@ import { Reader } from '../read/reader.js'
 import { storeExists } from '../recovery.js'
 import { CONTROL_BYTES, Control } from '../shared/control.js'
 import { contentStats, workStats } from '../stats.js'
+import { ChangeFeed, type Interest } from '../watch/change-feed.js'
+import { RefreshSource } from '../watch/refresh-source.js'
 import { PrivateViews } from './private-views.js'
 import { readOnlyNotFound } from './stored-state.js'
 
 /** A store as it was at its opening or last refresh. It takes no lock, changes no file, and shares nothing. */
 export class ReadOnlyEngine implements Engine {
   readonly reader: Reader
+  readonly catalog: Catalog
+  readonly #recordsChangedAt = new Float64Array(1)
   readonly #directory: Directory
   readonly #settings: Settings
   readonly #cache: BlockCache
   readonly #views: PrivateViews
   readonly #pending = new PendingWork()
+  #feeds: RefreshSource | undefined
 
   constructor(path: string, { fileSystem, settings, errorIfExists, firstCounter }: OpenRequest) {
     const directory = Directory.find(fileSystem, resolve(path))
@@ -34,6 +40,7 @@ export class ReadOnlyEngine implements Engine {
     this.#cache = new BlockCache(createCacheMemory(settings.cacheSize, settings.blockSize, firstCounter), ONLY_THREAD)
     this.#views = new PrivateViews(directory, this.#cache)
     this.reader = new Reader(this.#views)
+    this.catalog = new Catalog(this.reader, this.#recordsChangedAt)
     if (!errorIfExists) return
     this.#views.close()
     throw storeExists(directory.path)
@@ -47,6 +54,11 @@ export class ReadOnlyEngine implements Engine {
     return this.#refuse()
   }
 
+  watch(interest: Interest): ChangeFeed {
+    this.#feeds ??= new RefreshSource()
+    return new ChangeFeed(interest, this.#feeds)
+  }
+
   async flush(): Promise<void> {
     this.#refuse()
   }
@@ -56,7 +68,12 @@ export class ReadOnlyEngine implements Engine {
   }
 
   async refresh(): Promise<void> {
+    const before = this.catalog.sequence
     this.#views.refresh()
+    if (this.catalog.sequence !== before) {
+      this.#recordsChangedAt[0] = this.catalog.sequence
+      this.#feeds?.resetAll()
+    }
     // A loop that polls for a write must let the event loop turn, as the writer may be on this thread.
     await pause(0)
   }

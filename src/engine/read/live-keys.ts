@@ -1,6 +1,7 @@
 import { compare, type Slice } from '../../base/bytes/slice.js'
 import { type Entry, EXPIRES } from '../../base/keys/entry.js'
-import { EVERY_KEY, isBefore, type KeyRange, successor } from '../../base/keys/key-range.js'
+import { type Hole, type Holes, holesBefore } from '../../base/keys/holes.js'
+import { contains, EVERY_KEY, isBefore, type KeyRange, successor } from '../../base/keys/key-range.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import type { LayeredTombstones } from './layered-tombstones.js'
 import type { MergeCursor } from './merge-cursor.js'
@@ -21,7 +22,12 @@ export class LiveKeys {
   readonly #sequence: number
   readonly #instant: Instant
   readonly #range: KeyRange
+  readonly #holes: Holes
   readonly #reverse: boolean
+  /** The next hole on the way, if the range reaches it. */
+  #hole: Hole | undefined = undefined
+  /** Where that hole begins, or else where the range ends. */
+  #edge: Slice | undefined = undefined
   /** The cursor meets every write up to this. One that an earlier read left in place may miss those made since. */
   #seenThrough: number
   /** Of the current key's newest version, which the reader may not see. */
@@ -29,7 +35,7 @@ export class LiveKeys {
   /** Of the dead keys passed so far, some were alive until this time. */
   #deadSinceMs = TIMELESS
 
-  constructor(view: View, pinned: Pinned, instant: Instant, range: KeyRange, reverse: boolean) {
+  constructor(view: View, pinned: Pinned, instant: Instant, range: KeyRange, holes: Holes, reverse: boolean) {
     this.#view = view
     this.#cursor = view.cursor
     this.#tombstones = view.tombstones
@@ -37,6 +43,7 @@ export class LiveKeys {
     this.#sequence = instant.sequence
     this.#instant = instant
     this.#range = range
+    this.#holes = holes
     this.#reverse = reverse
     this.#seenThrough = instant.sequence
   }
@@ -49,7 +56,14 @@ export class LiveKeys {
   /** To the first live key from `start` on, in the direction of the walk. Without `start`, from the very end. */
   seek(start: Slice | undefined, inclusive: boolean): boolean {
     this.#seenThrough = this.#pinned.sequence
+    this.#aimFrom(start)
     return this.#settle(this.#seekAny(start, inclusive))
+  }
+
+  /** To the next live key, for a cursor that an earlier walk left on `start`. */
+  resume(start: Slice | undefined): boolean {
+    this.#aimFrom(start)
+    return this.step()
   }
 
   step(): boolean {
@@ -63,13 +77,44 @@ export class LiveKeys {
   }
 
   #settle(hasKey: boolean): boolean {
-    return hasKey && this.#isInRange() && (this.#isLive() || this.#passDeadKeys())
+    for (let goesOn = hasKey; goesOn; ) {
+      if (!this.#isInRange()) goesOn = this.#crossHole()
+      else if (this.#isLive()) return true
+      else goesOn = this.#passDeadKeys()
+    }
+    return false
   }
 
+  /** False from the next hole on, too. */
   #isInRange(): boolean {
-    const { key } = this.#cursor.entry
+    const edge = this.#edge
+    return edge === undefined || compare(this.#cursor.entry.key, edge) < 0 !== this.#reverse
+  }
+
+  #aimFrom(key: Slice | undefined): void {
+    const holes = this.#holes
     const { lower, upper } = this.#range
-    return this.#reverse ? lower.start === lower.end || compare(key, lower) >= 0 : isBefore(key, upper)
+    const next = key === undefined ? (this.#reverse ? holes.length : 0) : holesBefore(holes, key)
+    if (this.#reverse) {
+      const isWithin = key !== undefined && next < holes.length && contains(holes[next], key)
+      const hole = isWithin ? holes[next] : next > 0 ? holes[next - 1] : undefined
+      this.#hole = hole !== undefined && compare(lower, hole.upper) < 0 ? hole : undefined
+      this.#edge = this.#hole?.upper ?? (lower.length === 0 ? undefined : lower)
+    } else {
+      this.#hole = next < holes.length && isBefore(holes[next].lower, upper) ? holes[next] : undefined
+      this.#edge = this.#hole?.lower ?? upper
+    }
+  }
+
+  /** From a key that is not in range. False at the end. A hole often has one key or none, which needs no seek. */
+  #crossHole(): boolean {
+    const hole = this.#hole
+    const cursor = this.#cursor
+    if (hole === undefined) return false
+    if (contains(hole, cursor.entry.key) && !cursor.step()) return false
+    if (contains(hole, cursor.entry.key) && !this.#jump(hole)) return false
+    this.#aimFrom(cursor.entry.key)
+    return true
   }
 
   /** Moves to the key's visible version. */
@@ -85,7 +130,10 @@ export class LiveKeys {
     return false
   }
 
-  /** From a dead key, on to the next live one. A long run is remembered, for later snapshots too if nothing revives it. */
+  /**
+   * From a dead key, on to the next that is live or not in range. False if there is none. A long run is remembered,
+   * for later snapshots too if nothing revives it.
+   */
   #passDeadKeys(): boolean {
     const cursor = this.#cursor
     let runStart: Slice | undefined
@@ -102,11 +150,10 @@ export class LiveKeys {
         this.#deadSinceMs = Math.max(this.#deadSinceMs, span?.sinceMs ?? TIMELESS)
         hasKey = span === undefined ? cursor.step() && this.#skipCleared() : this.#jump(span)
       }
-      const inRange = hasKey && this.#isInRange()
-      if (inRange && !this.#isLive()) continue
+      if (hasKey && this.#isInRange() && !this.#isLive()) continue
       if (runStart !== undefined && deadKeys >= DEAD_KEYS_WORTH_REMEMBERING)
         this.#remember(runStart, hasKey, deadKeys, until)
-      return inRange
+      return hasKey
     }
   }
 

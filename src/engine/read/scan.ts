@@ -1,5 +1,6 @@
 import type { Slice } from '../../base/bytes/slice.js'
 import { decode, type Encoded, type Entry, type Format, KEY_IS_ASCII, VALUE_IS_ASCII } from '../../base/keys/entry.js'
+import { type Holes, hasHole } from '../../base/keys/holes.js'
 import { contains, intersection, isEmpty, type KeyRange, successor } from '../../base/keys/key-range.js'
 import { MIB } from '../../base/limits.js'
 import { keysOf } from '../../sstable/table-info.js'
@@ -11,6 +12,8 @@ import type { View } from './view.js'
 
 export interface ScanOptions {
   readonly range: KeyRange
+  /** What it leaves out of the range. */
+  readonly holes: Holes
   readonly reverse: boolean
   /** What each item is: a `[key, value]` pair, the same with the time when it expires, a key, or a value. */
   readonly items: 'entries' | 'entries-with-expiry' | 'keys' | 'values'
@@ -112,6 +115,7 @@ export class Scan {
     let total = 0
     for (const table of this.#reader.withView(snapshot, (view) => countableTables(view, this.#instant, rest))) {
       const part = intersection(rest, keysOf(table))
+      if (hasHole(part, this.#options.holes)) continue
       const count = this.#reader.withView(snapshot, (view) => {
         view.fillCache = this.#options.fillCache
         return countTable(view, this.#instant, table, part)
@@ -140,16 +144,16 @@ export class Scan {
   }
 
   #walk(view: View, range: KeyRange): LiveKeys {
-    const { reverse, fillCache } = this.#options
+    const { holes, reverse, fillCache } = this.#options
     view.fillCache = fillCache
-    return new LiveKeys(view, this.#reader.pinned, this.#instant, range, reverse)
+    return new LiveKeys(view, this.#reader.pinned, this.#instant, range, holes, reverse)
   }
 
   #resume(view: View, keys: LiveKeys): boolean {
     const isInPlace = view.cursorUser === this.#turn
     // If this read throws, nobody knows where the cursor is.
     view.cursorUser = 0
-    return isInPlace ? keys.step() : keys.seek(this.#start, this.#startIsInclusive)
+    return isInPlace ? keys.resume(this.#start) : keys.seek(this.#start, this.#startIsInclusive)
   }
 
   #suspend(view: View, keys: LiveKeys, hasKey: boolean): void {

@@ -38,8 +38,8 @@ export class Snapshot implements Instant {
 
 const forgotten = new FinalizationRegistry<SnapshotHold>((hold) => hold.release())
 
-/** The holds that were taken through one handle on a store, and that end when it closes. */
-export type Holds = Set<SnapshotHold>
+/** What was taken through one handle on a store, and ends when it closes. */
+export type Holds = Set<{ release(): void }>
 
 /** One hold on a snapshot, which ends by itself if `holder` is garbage collected first. */
 export class SnapshotHold {

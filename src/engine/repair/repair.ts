@@ -1,5 +1,6 @@
 // Like recovery, repair only adds files until a new manifest is durable, so it can be killed and run again.
 // What it writes keeps each entry's sequence number: the tables of an unfinished attempt are harmless to the next.
+
 import { Buffer } from 'node:buffer'
 import { Corruption } from '../../base/errors.js'
 import { type FileId, fileName } from '../../base/files/file-format.js'
@@ -7,7 +8,7 @@ import type { FileSystem } from '../../base/files/file-system.js'
 import type { OwnedDirectory } from '../../base/files/owned-directory.js'
 import { EVERY_KEY, type KeyRange } from '../../base/keys/key-range.js'
 import { type RangeTombstone, RangeTombstones } from '../../memtable/range-tombstones.js'
-import { keysOf, type TableInfo } from '../../sstable/table-info.js'
+import { keysOf, type TableInfo, userEntryCount } from '../../sstable/table-info.js'
 import { Log, replayableRecords } from '../../wal/log-reader.js'
 import type { LogRecord } from '../../wal/record.js'
 import { type BuildRules, TableBuild } from '../maintenance/table-build.js'
@@ -41,7 +42,7 @@ export async function repairStore(
 }
 
 function entryCountOf(manifest: Manifest): number {
-  return manifest.levels.flat().reduce((sum, table) => sum + table.entryCount, 0)
+  return userEntryCount(manifest.levels.flat())
 }
 
 class Repair implements NewFiles {

@@ -85,6 +85,11 @@ export class CommitOrder {
     }
   }
 
+  /** Blocks until every batch that has its sequence numbers by now is visible. The caller must have nothing pinned. */
+  awaitGivenOut(): void {
+    this.awaitVisible(Atomics.load(this.#words, Word.Last))
+  }
+
   /** Blocks until every batch so far is visible. Needs the lock. */
   awaitEarlier(): void {
     for (let attempt = 0; this.#publish() !== this.#words[Word.Last]; attempt++) {

@@ -83,9 +83,13 @@ export enum Counter {
   LastFileNumber,
   /** The visible sequence number when the requested compaction was asked for. */
   CompactionSequence,
+  /** And the told time then. */
+  CompactionTimeMs,
+  /** One more than the time that maintenance goes by, or 0: see expiry/clock.ts. */
+  ToldTime,
 }
 
-/** Plain doubles. All but the first are statistics, and a lost update to those does no harm. */
+/** Plain doubles. All but the first and the last are statistics, and a lost update to those does no harm. */
 export enum Total {
   /** Every write up to this one is durable. Changed under the commit lock. */
   SyncedSequence = 40,
@@ -96,6 +100,8 @@ export enum Total {
   Compactions,
   Stalls,
   StallMs,
+  /** See Catalog. Readers load it, so it has a cache line of its own. */
+  RecordsChangedAt = 56,
 }
 
 /** Fields of bytes, each a u16 length and up to `TEXT_BYTES`. */

@@ -20,9 +20,13 @@ export interface StoreMemory {
   readonly control: ArrayBufferLike
   readonly turns: ArrayBufferLike
   readonly ledger: ArrayBufferLike
+  readonly watch: ArrayBufferLike
   readonly cache: ArrayBufferLike
   readonly arenas: readonly ArrayBufferLike[]
 }
+
+/** See watch/layout.ts. It is touched only as watchers fall behind. */
+export const WATCH_BYTES = 34 * MIB
 
 export interface Recovered {
   readonly manifest: Manifest
@@ -57,6 +61,7 @@ export function createStoreMemory(
     control: allocateShared(CONTROL_BYTES),
     turns: allocateShared(TURNS_BYTES),
     ledger,
+    watch: allocateShared(WATCH_BYTES),
     cache: createCacheMemory(settings.cacheSize, settings.blockSize, firstCounter),
     arenas: [0, 1].map(() => allocateShared(arenaBytes(settings, commits))),
   }

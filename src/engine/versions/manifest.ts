@@ -4,7 +4,7 @@
 //   | store id: sized, from format 2 | last sequence: u64 | ranges file: u64 | logs: list of u64
 //   | for each of 7 levels: list of tables | list of expiry times, from format 2 |
 //   table: | number | size | index offset | oldest sequence | newest sequence | entries | deletions
-//          | older versions | horizon |, each a u64, then | smallest: sized | largest: sized |
+//          | older versions | horizon |, each a u64, then | smallest: sized | largest: sized | records: u64, from format 2 |
 //   expiry times, of a table with a put that expires: | its number: u64 | first: f64 | rewrite at: f64 | last: f64 |
 //
 // Clears that have left the memtable stand in a ranges file, until no table holds anything that they hide:
@@ -82,6 +82,7 @@ export function writeDraft(directory: Directory, manifest: Manifest): void {
       for (const field of TABLE_NUMBERS) output.appendUint53(table[field])
       output.appendSized(table.smallest)
       output.appendSized(table.largest)
+      output.appendUint53(table.recordCount)
     }
   }
   appendExpiryTimes(output, manifest.levels.flat())
@@ -111,7 +112,7 @@ export function readManifestAlone(
   const lastSequence = reader.uint53()
   const rangesNumber = reader.uint53()
   const logs = reader.list(() => reader.uint53())
-  const levels = Array.from({ length: LEVEL_COUNT }, () => reader.list(() => readTableInfo(reader)))
+  const levels = Array.from({ length: LEVEL_COUNT }, () => reader.list(() => readTableInfo(reader, version)))
   if (version > 1) readExpiryTimes(reader, levels.flat())
   reader.finish()
 
@@ -133,7 +134,7 @@ export function readTombstones(directory: Directory, manifest: Omit<Manifest, 't
   return readRanges(directory, manifest.rangesNumber, manifest.lastSequence)
 }
 
-function readTableInfo(reader: ByteReader): TableInfo {
+function readTableInfo(reader: ByteReader, version: number): TableInfo {
   const table: TableInfo = {
     number: reader.uint53(),
     sizeBytes: reader.uint53(),
@@ -147,6 +148,7 @@ function readTableInfo(reader: ByteReader): TableInfo {
     // Copies, or each long-lived table would keep a whole manifest in memory.
     smallest: reader.sized().clone(),
     largest: reader.sized().clone(),
+    recordCount: version > 1 ? reader.uint53() : 0,
     ...NO_EXPIRY,
   }
   const isPossible =

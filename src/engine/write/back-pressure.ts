@@ -1,5 +1,6 @@
 import { KIB } from '../../base/limits.js'
 import type { Batch } from '../../wal/batch.js'
+import { areSameChanges } from '../../wal/rider.js'
 import type { Scheduler } from '../maintenance/scheduler.js'
 import { type Control, Total, Word, WriteBlock } from '../shared/control.js'
 import { DEATH_CHECK_MS } from '../shared/progress.js'
@@ -15,6 +16,7 @@ export class BackPressure {
   readonly #control: Control
   readonly #pipeline: CommitPipeline
   readonly #scheduler: Scheduler
+  readonly #onExpiry: () => void
   /** After a failed attempt: the progress that it had seen, and the longest to wait for more. */
   #seenProgress = 0
   #waitMs = 0
@@ -23,10 +25,12 @@ export class BackPressure {
   #notBeforeMs = 0
   #stalledSinceMs = 0
 
-  constructor(control: Control, pipeline: CommitPipeline, scheduler: Scheduler) {
+  /** `onExpiry` is called before each attempt to commit a put that expires. */
+  constructor(control: Control, pipeline: CommitPipeline, scheduler: Scheduler, onExpiry: () => void) {
     this.#control = control
     this.#pipeline = pipeline
     this.#scheduler = scheduler
+    this.#onExpiry = onExpiry
   }
 
   get lastSequence(): number {
@@ -39,6 +43,7 @@ export class BackPressure {
    */
   tryWrite(batch: Batch, condition?: Condition): boolean {
     if (batch.count === 0 && condition === undefined) return true
+    if (batch.hasExpiry) this.#onExpiry()
     // A stale count only costs one more attempt.
     this.#seenProgress = this.#control.words[Word.Progress]
     const outcome = this.#isHeldBack() ? Outcome.Stalled : this.#commit(batch, condition)
@@ -80,12 +85,23 @@ export class BackPressure {
 
   #ingest(batch: Batch, condition: Condition | undefined): Outcome {
     if ((this.#control.load(Word.WriteBlocks) & WriteBlock.Level0) !== 0) return Outcome.Stalled
+    const { watchers } = this.#pipeline
+    const { sizeBytes, carried } = batch
     let outcome = Outcome.Committed
-    this.#scheduler.ingest(batch, () => {
-      outcome = this.#pipeline.objectionTo(batch, condition) ?? Outcome.Committed
-      return outcome === Outcome.Committed
+    this.#scheduler.ingest(batch, {
+      mayCommit: () => {
+        outcome = this.#pipeline.objectionTo(batch, condition) ?? Outcome.Committed
+        // What goes to the table is the batch as it was. If its records have changed since, it starts again.
+        const isAsItWas = batch.sizeBytes === sizeBytes && areSameChanges(batch.carried, carried)
+        if (outcome === Outcome.Committed && !isAsItWas) outcome = Outcome.Deferred
+        if (outcome === Outcome.Committed) watchers.stage(batch)
+        return outcome === Outcome.Committed
+      },
+      beforeVisible: () => watchers.restage(batch),
     })
-    if (outcome === Outcome.Committed) this.commitCount++
+    if (outcome !== Outcome.Committed) return outcome
+    this.commitCount++
+    watchers.announce()
     return outcome
   }
 

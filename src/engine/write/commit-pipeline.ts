@@ -6,10 +6,12 @@
 import { racePoint } from '../../base/threads/race-point.js'
 import type { Memtable } from '../../memtable/memtable.js'
 import type { Batch } from '../../wal/batch.js'
+import type { Catalog } from '../catalog.js'
 import type { Arenas } from '../shared/arenas.js'
 import type { CommitOrder } from '../shared/commit-order.js'
 import type { Logs } from '../shared/logs.js'
 import type { Turns } from '../shared/turns.js'
+import type { Watchers } from '../watchers.js'
 
 export enum Outcome {
   Committed,
@@ -33,19 +35,29 @@ export interface Condition {
   readonly holds?: () => boolean
 }
 
+/** What is kept in step with the commits. */
+export interface Followers {
+  readonly catalog: Catalog
+  readonly watchers: Watchers
+}
+
 export class CommitPipeline {
   /** The last sequence number of this thread's last commit. */
   lastSequence = 0
+  readonly watchers: Watchers
   readonly #order: CommitOrder
   readonly #turns: Turns
   readonly #arenas: Arenas
   readonly #logs: Logs
+  readonly #catalog: Catalog
 
-  constructor(order: CommitOrder, turns: Turns, arenas: Arenas, logs: Logs) {
+  constructor(order: CommitOrder, turns: Turns, arenas: Arenas, logs: Logs, { catalog, watchers }: Followers) {
     this.#order = order
     this.#turns = turns
     this.#arenas = arenas
     this.#logs = logs
+    this.#catalog = catalog
+    this.watchers = watchers
   }
 
   tryCommit(batch: Batch, condition: Condition | undefined): Outcome {
@@ -54,6 +66,7 @@ export class CommitPipeline {
     let memtable: Memtable | undefined
     let firstSequence: number
     let address: number
+    let isWatched: boolean
     let outcome = Outcome.Committed
 
     order.lock()
@@ -68,6 +81,7 @@ export class CommitPipeline {
         outcome = Outcome.Rotated
       }
       firstSequence = memtable.arena.nextSequence
+      isWatched = this.watchers.stage(batch)
       if (TESTING) racePoint('commit:locked')
       this.#logs.append(memtable.arena, batch)
       if (TESTING) racePoint('commit:logged')
@@ -81,10 +95,11 @@ export class CommitPipeline {
 
     if (tryInsert(batch, memtable, address)) order.finish(firstSequence, this.lastSequence)
     else order.finishByRebuild(this.lastSequence)
+    if (isWatched) this.watchers.announce()
     return outcome
   }
 
-  /** Why the batch may not be the next commit, if there is a reason. Needs the commit lock. */
+  /** Why the batch may not be the next commit, if there is a reason. If not, it is given its records. Needs the commit lock. */
   objectionTo(batch: Batch, condition: Condition | undefined): Outcome.Refused | Outcome.Deferred | undefined {
     if (condition?.fill !== undefined) {
       this.#order.awaitEarlier()
@@ -92,9 +107,12 @@ export class CommitPipeline {
       condition.fill(batch)
     }
     if (this.#turns.holdsBack(batch)) return Outcome.Deferred
-    if (condition === undefined) return undefined
-    this.#order.awaitEarlier()
-    return batch.count === 0 || condition.holds?.() === false ? Outcome.Refused : undefined
+    if (condition !== undefined) {
+      this.#order.awaitEarlier()
+      if (batch.count === 0 || condition.holds?.() === false) return Outcome.Refused
+    }
+    if (batch.rider !== undefined) this.#catalog.amend(batch, batch.rider, this.#order)
+    return undefined
   }
 
   /** For a thread that is about to block: a turn of its own, which it could then never finish, ends. */

@@ -98,7 +98,7 @@ export class WriteQueue {
   #enqueue(batch: Batch, condition: Condition | undefined): Group {
     const last = this.#last
     const canJoin = last !== undefined && last.condition === undefined && condition === undefined
-    if (canJoin && last.batch.sizeBytes + batch.sizeBytes <= this.#groupBytes) {
+    if (canJoin && last.batch.canAppend(batch) && last.batch.sizeBytes + batch.sizeBytes <= this.#groupBytes) {
       last.batch.append(batch)
       this.#recycle(batch)
       return last

@@ -94,7 +94,8 @@ describe.each([true, false])('with compression %s', (compression) => {
     const files = readFiles(path)
     const [table, manifest] = ['table', 'manifest'].map((type) => [...files.keys()].find((name) => name.endsWith(type)))
     const bytes = files.get(table)
-    const frames = partsOf(table, bytes)
+    // The first block has the store's record.
+    const frames = partsOf(table, bytes).slice(1)
     bytes.fill(0, 4, frames[1].start + 1)
     bytes.fill(0xff, frames[100].start + 4, frames[100].start + 8)
     bytes[frames[200].start + 4] ^= 1
@@ -118,7 +119,8 @@ test('a key whose newest version is lost goes back to an older one, and is repor
   await withStore(path, fill, { blockSize: 64 })
   const files = readFiles(path)
   const table = [...files.keys()].find((name) => name.endsWith('table'))
-  const { report, entries } = await repaired(files.set(table, flipped(files.get(table), 30)))
+  const [, newest] = partsOf(table, files.get(table))
+  const { report, entries } = await repaired(files.set(table, flipped(files.get(table), newest.start + 12)))
   expect(entries).toEqual([['key', 'old'.repeat(40)]])
   expect(isSuspect(report, 'key')).toBe(true)
 })

@@ -1,6 +1,6 @@
-import type { Slice } from '../base/bytes/slice.js'
-import type { KeyRange } from '../base/keys/key-range.js'
-import { SpanSet } from '../engine/read/span-set.js'
+import type { Slice } from '../../base/bytes/slice.js'
+import type { KeyRange } from '../../base/keys/key-range.js'
+import { SpanSet } from '../../engine/read/span-set.js'
 import { type FrozenWrites, type OwnWrite, WriteTree } from './write-tree.js'
 
 /** A key's bytes as a string, for a Map or a Set. */

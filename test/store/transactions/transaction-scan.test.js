@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import { describe, expect, test } from 'vitest'
-import { seededRandom } from '../support/random.js'
-import { expectLevelCost } from '../support/steps.js'
-import { MANUAL, numbered, openForTest, puts, STRESS } from '../support/stores.js'
-import { temporaryDirectory } from '../support/temporary.js'
+import { seededRandom } from '../../support/random.js'
+import { expectLevelCost } from '../../support/steps.js'
+import { MANUAL, numbered, openForTest, puts, STRESS } from '../../support/stores.js'
+import { temporaryDirectory } from '../../support/temporary.js'
 
 const ROOMY = { ...MANUAL, writeBufferSize: 8 << 20 }
 

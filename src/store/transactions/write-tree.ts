@@ -3,15 +3,16 @@
 // A walk must not see later writes. So starting one begins a new generation, and a node of an earlier generation is
 // copied before it is changed. Writes with no walk between them copy nothing.
 import type { Buffer } from 'node:buffer'
-import { mix } from '../base/bytes/hash.js'
-import { compare, type Slice } from '../base/bytes/slice.js'
-import { isBefore, type KeyRange } from '../base/keys/key-range.js'
-import { racePoint } from '../base/threads/race-point.js'
+import { mix } from '../../base/bytes/hash.js'
+import { compare, type Slice } from '../../base/bytes/slice.js'
+import { isBefore, type KeyRange } from '../../base/keys/key-range.js'
+import { racePoint } from '../../base/threads/race-point.js'
 
 export interface OwnWrite {
   readonly key: Slice
   /** Undefined for a delete. */
   readonly value: Buffer | undefined
+  readonly expiresAt: number
 }
 
 interface Node {

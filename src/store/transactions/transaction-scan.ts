@@ -1,12 +1,13 @@
 import { Buffer } from 'node:buffer'
-import { compare, Slice } from '../base/bytes/slice.js'
-import type { Encoded, Format } from '../base/keys/entry.js'
-import { intersection, type KeyRange, successor } from '../base/keys/key-range.js'
-import { Scan, type ScanItem, type ScanOptions } from '../engine/read/scan.js'
-import type { Snapshot } from '../engine/read/snapshots.js'
-import type { OpenEngine } from './handle.js'
+import { compare, Slice } from '../../base/bytes/slice.js'
+import type { Encoded, Format } from '../../base/keys/entry.js'
+import { type Holes, isInHole, without } from '../../base/keys/holes.js'
+import { intersection, type KeyRange, successor } from '../../base/keys/key-range.js'
+import { Scan, type ScanItem, type ScanOptions } from '../../engine/read/scan.js'
+import type { Snapshot } from '../../engine/read/snapshots.js'
+import type { OpenEngine } from '../handle.js'
+import { type ItemSource, ScanIterator } from '../range-iterator.js'
 import type { OwnWrites } from './own-writes.js'
-import { type ItemSource, ScanIterator } from './range-iterator.js'
 import type { FrozenWrites, OwnWrite } from './write-tree.js'
 
 /** After each run of this many of its own deletes, a scan looks for a way to jump. Twice as many are worth remembering. */
@@ -29,6 +30,7 @@ class Merge {
   readonly #reverse: boolean
   readonly #stored: Iterator<Found, undefined>
   readonly #writes: Iterator<OwnWrite, undefined>
+  readonly #holes: Holes
   #nextStored: Found | undefined
   #nextWrite: OwnWrite | undefined
 
@@ -42,7 +44,8 @@ class Merge {
       return { key: Slice.of(key), value }
     })
     this.#writes = writes(options.range, options.reverse)
-    this.#nextWrite = this.#writes.next().value
+    this.#holes = options.holes
+    this.#nextWrite = this.#followingWrite()
   }
 
   get hasWrites(): boolean {
@@ -58,7 +61,7 @@ class Merge {
       this.#nextStored === undefined ? 1 : compare(this.#nextStored.key, write.key) * (this.#reverse ? -1 : 1)
     if (order < 0) return undefined
     if (order === 0) this.#nextStored = undefined
-    this.#nextWrite = this.#writes.next().value
+    this.#nextWrite = this.#followingWrite()
     return write
   }
 
@@ -67,6 +70,13 @@ class Merge {
     const stored = this.#nextStored
     this.#nextStored = undefined
     return stored
+  }
+
+  #followingWrite(): OwnWrite | undefined {
+    for (;;) {
+      const write = this.#writes.next().value
+      if (write === undefined || !isInHole(this.#holes, write.key)) return write
+    }
   }
 }
 
@@ -93,13 +103,14 @@ export class TransactionScan implements ItemSource {
     this.#merge = this.#mergeOf(options.range)
   }
 
-  /** The part of the range that what was given out depends on. */
-  get rangeRead(): KeyRange | undefined {
-    const { range, reverse } = this.#options
+  /** The parts of the range that what was given out depends on. */
+  get rangesRead(): KeyRange[] {
+    const { range, holes, reverse } = this.#options
     const lastKey = this.#lastKey
-    if (this.#reachedEnd) return range
-    if (lastKey === undefined) return undefined
-    return reverse ? { lower: lastKey, upper: range.upper } : { lower: range.lower, upper: successor(lastKey) }
+    if (this.#reachedEnd) return without(range, holes)
+    if (lastKey === undefined) return []
+    const read = reverse ? { lower: lastKey, upper: range.upper } : { lower: range.lower, upper: successor(lastKey) }
+    return without(read, holes)
   }
 
   read(): ScanItem[] {
@@ -168,11 +179,10 @@ export class TransactionScan implements ItemSource {
   }
 
   #remember(firstDeleted: Slice, liveKey: Slice | undefined): void {
-    const { range, reverse } = this.#options
-    this.#writes.emptySpans.add(
-      reverse
-        ? { lower: liveKey === undefined ? range.lower : successor(liveKey), upper: successor(firstDeleted) }
-        : { lower: firstDeleted, upper: liveKey ?? range.upper },
-    )
+    const { range, holes, reverse } = this.#options
+    const span = reverse
+      ? { lower: liveKey === undefined ? range.lower : successor(liveKey), upper: successor(firstDeleted) }
+      : { lower: firstDeleted, upper: liveKey ?? range.upper }
+    for (const part of without(span, holes)) this.#writes.emptySpans.add(part)
   }
 }
