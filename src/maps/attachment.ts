@@ -2,7 +2,7 @@
 // and again uses up no thread numbers, and a call from inside `updateRange` is noticed through any of them.
 //
 // Until its handle is taken, nothing here refers to it, so the first collection after it is dropped frees its memory.
-import type { SharedHeap } from './shared-heap.js'
+import type { SharedHeap } from './heap/shared-heap.js'
 
 const attachments = new Map<string, Attachment<object>>()
 /** Lets go for the objects that were dropped without `detach()`. */

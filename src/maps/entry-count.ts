@@ -1,7 +1,7 @@
 // The root of a map or a queue:
 //
 //   | the index's root | … | the number of entries, on a cache line of its own | … |
-import type { SharedHeap } from './shared-heap.js'
+import type { SharedHeap } from './heap/shared-heap.js'
 
 const COUNT = 16
 const ROOT_BYTES = 128

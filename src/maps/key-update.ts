@@ -7,8 +7,8 @@ import { compare, Slice } from '../base/bytes/slice.js'
 import { SkipstoneError } from '../base/errors.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { ABSENT } from '../structures/ordered-index.js'
+import { READ, WRITE } from './heap/shared-heap.js'
 import type { MapEntries } from './map-entries.js'
-import { READ, WRITE } from './shared-heap.js'
 import { sliceValue } from './stored-value.js'
 
 export type Updater<Value> = (value: Value | undefined) => Value | undefined

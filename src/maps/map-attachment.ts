@@ -3,11 +3,11 @@ import { checkFields } from '../base/arguments.js'
 import { codeOf, invalidArgument } from '../base/errors.js'
 import type { StructureName } from '../structures/structures.js'
 import { Attachment } from './attachment.js'
+import { SharedHeap, WRITE } from './heap/shared-heap.js'
 import { type EncodingName, MapCodec } from './item-bytes.js'
 import { KeyUpdate } from './key-update.js'
 import { createEntries, MapEntries } from './map-entries.js'
 import { isStructureName, resolveOptions, type SharedMapOptions } from './map-options.js'
-import { SharedHeap, WRITE } from './shared-heap.js'
 
 /** What another thread needs to attach. Post it, or pass it in `workerData`; its fields are not for use. */
 export interface SharedMapHandle {

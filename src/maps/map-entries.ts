@@ -23,8 +23,8 @@ import {
 } from '../structures/stored-key.js'
 import { STRUCTURES, type StructureName } from '../structures/structures.js'
 import { createRoot, EntryCount, indexRootOf } from './entry-count.js'
+import type { SharedHeap } from './heap/shared-heap.js'
 import type { MapCodec } from './item-bytes.js'
-import type { SharedHeap } from './shared-heap.js'
 import { decodeValue, retireValue, storedValueBytes, storeValue } from './stored-value.js'
 
 const KEYS_CLEARED_AT_ONCE = 1024

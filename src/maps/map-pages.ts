@@ -5,8 +5,8 @@ import { isEmpty, successor } from '../base/keys/key-range.js'
 import { KIB } from '../base/limits.js'
 import type { IndexRange, Reference } from '../structures/ordered-index.js'
 import { type StoredKey, sliceStoredKey, storedKeyLength } from '../structures/stored-key.js'
+import { READ } from './heap/shared-heap.js'
 import type { MapEntries } from './map-entries.js'
-import { READ } from './shared-heap.js'
 import { storedValueBytes } from './stored-value.js'
 
 /** Pages double, so that a loop which soon ends reads little. */

@@ -3,9 +3,9 @@ import { checkFields } from '../base/arguments.js'
 import { invalidArgument } from '../base/errors.js'
 import type { PopStrategy } from '../structures/skip-graph/relaxed-pop.js'
 import { Attachment } from './attachment.js'
+import { SharedHeap, WRITE } from './heap/shared-heap.js'
 import { type EncodingName, MapCodec } from './item-bytes.js'
 import { createQueueEntries, QueueEntries } from './queue-entries.js'
-import { SharedHeap, WRITE } from './shared-heap.js'
 
 export interface RelaxedPriorityQueueOptions {
   /**

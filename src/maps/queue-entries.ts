@@ -13,8 +13,8 @@ import type { SkipGraphTuning } from '../structures/skip-graph/layout.js'
 import { type PopStrategy, RelaxedPop } from '../structures/skip-graph/relaxed-pop.js'
 import { KEY_HEADER_BYTES, type StoredKey } from '../structures/stored-key.js'
 import { createRoot, EntryCount, indexRootOf } from './entry-count.js'
+import type { SharedHeap } from './heap/shared-heap.js'
 import type { MapCodec } from './item-bytes.js'
-import type { SharedHeap } from './shared-heap.js'
 import { decodeValue, retireValue, storeValue } from './stored-value.js'
 
 const SERIAL = 8

@@ -1,10 +1,10 @@
 import { invalidArgument, SkipstoneError } from '../base/errors.js'
+import { WRITE } from './heap/shared-heap.js'
 import {
   QueueAttachment,
   type RelaxedPriorityQueueHandle,
   type RelaxedPriorityQueueOptions,
 } from './queue-attachment.js'
-import { WRITE } from './shared-heap.js'
 
 /**
  * A priority queue in shared memory, for many threads at once. Each pop gives an entry near the minimum rather than

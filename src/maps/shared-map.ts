@@ -1,13 +1,13 @@
 import { checkObject } from '../base/arguments.js'
 import { invalidArgument, SkipstoneError } from '../base/errors.js'
 import { ABSENT } from '../structures/ordered-index.js'
+import { READ, WRITE } from './heap/shared-heap.js'
 import { MapAttachment, type SharedMapHandle } from './map-attachment.js'
 import type { Neighbour } from './map-entries.js'
 import type { SharedMapOptions } from './map-options.js'
 import { type ItemReader, iterate } from './map-pages.js'
 import { type MapRange, resolveRange } from './map-range.js'
 import { RangeUpdate, UpdateFailure } from './range-update.js'
-import { READ, WRITE } from './shared-heap.js'
 
 /**
  * An ordered map in shared memory, which any number of threads use at once. Every call is linearizable, but for `size`

@@ -3,8 +3,8 @@
 //   | length: i32 | bytes … |
 import type { Slice } from '../base/bytes/slice.js'
 import type { Reference } from '../structures/ordered-index.js'
+import type { SharedHeap } from './heap/shared-heap.js'
 import type { MapCodec } from './item-bytes.js'
-import type { SharedHeap } from './shared-heap.js'
 
 const HEADER_BYTES = 4
 

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import { describe, expect, test } from 'vitest'
-import { SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
+import { SharedHeap, WRITE } from '../../build/maps/heap/shared-heap.js'
 import { STRUCTURES } from '../../build/structures/structures.js'
 
 const MAPS = new URL('../../build/maps/index.js', import.meta.url).href

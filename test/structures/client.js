@@ -1,6 +1,6 @@
 // A plain client of an index, over either host: keys are Buffers, and values are references that mean nothing.
 import { Slice, viewOf } from '../../build/base/bytes/slice.js'
-import { READ, SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
+import { READ, SharedHeap, WRITE } from '../../build/maps/heap/shared-heap.js'
 import { sliceStoredKey } from '../../build/structures/stored-key.js'
 import { BumpHost } from './bump-host.js'
 

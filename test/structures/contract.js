@@ -7,7 +7,7 @@
 
 import assert from 'node:assert/strict'
 import { describe, expect, test } from 'vitest'
-import { WRITE } from '../../build/maps/shared-heap.js'
+import { WRITE } from '../../build/maps/heap/shared-heap.js'
 import { STRUCTURES } from '../../build/structures/structures.js'
 import { seededRandom } from '../support/random.js'
 import { attachClients, createClients } from './client.js'

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { expect } from 'vitest'
 import { Slice } from '../../build/base/bytes/slice.js'
-import { READ, WRITE } from '../../build/maps/shared-heap.js'
+import { READ, WRITE } from '../../build/maps/heap/shared-heap.js'
 import { seededRandom } from '../support/random.js'
 import { createClients } from './client.js'
 import { numberedKey, shuffled } from './keys.js'

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { Slice } from '../../build/base/bytes/slice.js'
-import { ChunkBounds } from '../../build/structures/skip-graph/chunk-bounds.js'
-import { seededRandom } from '../support/random.js'
-import { awkwardKeys } from './keys.js'
+import { Slice } from '../../../build/base/bytes/slice.js'
+import { ChunkBounds } from '../../../build/structures/skip-graph/chunk-bounds.js'
+import { seededRandom } from '../../support/random.js'
+import { awkwardKeys } from '../keys.js'
 
 test.each([2, 5, 40])('a key finds its chunk among up to %i, as bounds come and go', (most) => {
   const random = seededRandom(most)

@@ -1,10 +1,10 @@
 import { describe, expect, test, vi } from 'vitest'
-import { headNode, LOCK, NEXT, SIZE } from '../../build/structures/skip-vector/layout.js'
-import { ORPHAN } from '../../build/structures/skip-vector/sequence-lock.js'
-import { Traversal } from '../../build/structures/skip-vector/traversal.js'
-import { describeMutants, describeStructure } from './contract.js'
-import { numberedKey } from './keys.js'
-import { entryOf, interleave, numbersBelow, threeHandles } from './skip-interleaving.js'
+import { headNode, LOCK, NEXT, SIZE } from '../../../build/structures/skip-vector/layout.js'
+import { ORPHAN } from '../../../build/structures/skip-vector/sequence-lock.js'
+import { Traversal } from '../../../build/structures/skip-vector/traversal.js'
+import { describeMutants, describeStructure } from '../contract.js'
+import { numberedKey } from '../keys.js'
+import { entryOf, interleave, numbersBelow, threeHandles } from '../skip-interleaving.js'
 
 const TINY = { nodeCapacity: 4, layerCount: 4 }
 /** No key rises, so every node but the head is an orphan. */

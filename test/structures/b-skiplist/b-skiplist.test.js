@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest'
-import { Slice } from '../../build/base/bytes/slice.js'
-import { Region } from '../../build/base/threads/shared-memory.js'
-import { bSkiplist } from '../../build/structures/b-skiplist/index.js'
-import { sliceStoredKey } from '../../build/structures/stored-key.js'
-import { seededRandom } from '../support/random.js'
+import { Slice } from '../../../build/base/bytes/slice.js'
+import { Region } from '../../../build/base/threads/shared-memory.js'
+import { bSkiplist } from '../../../build/structures/b-skiplist/index.js'
+import { sliceStoredKey } from '../../../build/structures/stored-key.js'
+import { seededRandom } from '../../support/random.js'
 
 /** One thread's host. Its memory starts dirty and is spoilt when given back, and it counts what nodes take. */
 class CountingHost {

@@ -1,13 +1,13 @@
 import { describe, expect, test } from 'vitest'
-import { Region } from '../../build/base/threads/shared-memory.js'
+import { Region } from '../../../build/base/threads/shared-memory.js'
 import {
   INSERTING,
   KeaneMoirLock,
   REMOVING,
   RESTRUCTURING,
   TestAndSetLock,
-} from '../../build/structures/unrolled/group-lock.js'
-import { SESSION } from '../../build/structures/unrolled/layout.js'
+} from '../../../build/structures/unrolled/group-lock.js'
+import { SESSION } from '../../../build/structures/unrolled/layout.js'
 
 const NODE = 16
 const WAITERS_ADDRESS = 1024

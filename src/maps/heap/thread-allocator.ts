@@ -9,9 +9,9 @@
 // Ordering (ordering.ts): a batch's epoch is read by an atomic write, which comes after the stores that unlinked the
 // batch. It is reused only after atomic loads have seen each operation of that time RELEASE its activity.
 
-import { releasingStore } from '../base/threads/ordering.js'
-import { countTowardsCollection } from '../base/threads/shared-memory.js'
-import { lockWord } from '../structures/waits.js'
+import { releasingStore } from '../../base/threads/ordering.js'
+import { countTowardsCollection } from '../../base/threads/shared-memory.js'
+import { lockWord } from '../../structures/waits.js'
 import { type Bins, LINK, pushBlock, sizeOfBlock } from './bins.js'
 import {
   ACCESS_MASK,

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
-import { setRaceHook } from '../../build/base/threads/race-point.js'
-import { sleepSync } from '../../build/base/threads/shared-memory.js'
-import { seededRandom } from '../support/random.js'
-import { attachClients } from './client.js'
-import { numberedKey } from './keys.js'
+import { setRaceHook } from '../../../build/base/threads/race-point.js'
+import { sleepSync } from '../../../build/base/threads/shared-memory.js'
+import { seededRandom } from '../../support/random.js'
+import { attachClients } from '../client.js'
+import { numberedKey } from '../keys.js'
 
 /** Inserts and removes keys that all threads share. Returns, for each key, its inserts less its removes. */
 export async function churn({ handle, seed, keyCount, operationCount }) {

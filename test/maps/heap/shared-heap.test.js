@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import { expect, onTestFinished, test } from 'vitest'
-import { READ, SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
-import { MAX_THREADS } from '../../build/structures/ordered-index.js'
-import { runThreads, startThread } from '../support/threads.js'
+import { READ, SharedHeap, WRITE } from '../../../build/maps/heap/shared-heap.js'
+import { MAX_THREADS } from '../../../build/structures/ordered-index.js'
+import { runThreads, startThread } from '../../support/threads.js'
 
 const THREADS = new URL('./heap-threads.js', import.meta.url)
 const HEAP_BYTES = 256 << 10

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { createClients } from './client.js'
-import { describeMutants, describeStructure } from './contract.js'
-import { numberedKey } from './keys.js'
-import { runPooled } from './thread-pool.js'
+import { createClients } from '../client.js'
+import { describeMutants, describeStructure } from '../contract.js'
+import { numberedKey } from '../keys.js'
+import { runPooled } from '../thread-pool.js'
 
 /** Three levels, and a commission period short enough that nodes are both revived and buried. */
 const BRISK = { threads: 8, commission: 6 }
@@ -30,7 +30,7 @@ test.each(CHURNS)(`threads that remove each other's nodes leak none: %o (seed ${
   const emptyBytes = host.usedBytes()
   const operationCount = process.env.SKIPSTONE_STRESS ? 100_000 : 2000
   const inputs = [1, 2, 3, 4].map((thread) => ({ handle, seed: seed + thread, keyCount, operationCount }))
-  const balances = await runPooled(new URL('./skip-graph-threads.js', import.meta.url), 'churn', inputs)
+  const balances = await runPooled(new URL('./threads.js', import.meta.url), 'churn', inputs)
   client.check()
   for (let number = 0; number < keyCount; number++) {
     const balance = balances.reduce((sum, ofThread) => sum + ofThread[number], 0)

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { setRaceHook } from '../../build/base/threads/race-point.js'
-import { attachClients, createClients } from './client.js'
-import { describeMutants, describeStructure } from './contract.js'
+import { setRaceHook } from '../../../build/base/threads/race-point.js'
+import { attachClients, createClients } from '../client.js'
+import { describeMutants, describeStructure } from '../contract.js'
 
 const tuning = { nodeCapacity: 4 }
 

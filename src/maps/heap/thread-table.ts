@@ -3,11 +3,11 @@
 // 1. Only an owned slot's ACTIVITY counts. Its lists of blocks outlive its owner, and pass to the next.
 // 2. All waiters sleep on one word, and are woken whenever an operation ends.
 // 3. A death in a write breaks the heap for good. A death in a read does only if the others then get stuck (stuck-watch.ts).
-import { SkipstoneError } from '../base/errors.js'
-import { ownLifeSign } from '../base/threads/life-sign.js'
-import { Sleepers, SPIN_ATTEMPTS } from '../base/threads/sleepers.js'
-import { NOBODY, SET_ASIDE, slotOfId, ThreadSlots, VACANT } from '../base/threads/thread-slots.js'
-import { MAX_THREADS } from '../structures/ordered-index.js'
+import { SkipstoneError } from '../../base/errors.js'
+import { ownLifeSign } from '../../base/threads/life-sign.js'
+import { Sleepers, SPIN_ATTEMPTS } from '../../base/threads/sleepers.js'
+import { NOBODY, SET_ASIDE, slotOfId, ThreadSlots, VACANT } from '../../base/threads/thread-slots.js'
+import { MAX_THREADS } from '../../structures/ordered-index.js'
 import {
   ACCESS_MASK,
   ACTIVITY,

@@ -1,9 +1,9 @@
 // What the threads of shared-heap.test.js run.
 import assert from 'node:assert/strict'
 import { parentPort } from 'node:worker_threads'
-import { sleepSync } from '../../build/base/threads/shared-memory.js'
-import { READ, SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
-import { seededRandom } from '../support/random.js'
+import { sleepSync } from '../../../build/base/threads/shared-memory.js'
+import { READ, SharedHeap, WRITE } from '../../../build/maps/heap/shared-heap.js'
+import { seededRandom } from '../../support/random.js'
 
 /** Swaps blocks, each filled with its own size, in and out of shared cells, and checks the ones it reads. */
 export function swapBlocks({ buffer, cells, seed, turns }) {

@@ -5,7 +5,7 @@
 //   free:    | size, flags: i32 | next: i32 | previous: i32 | … | size: i32 |
 //
 // Sizes include the header. The link puts a retired block on a list without touching what readers may still read.
-import { MAX_THREADS } from '../structures/ordered-index.js'
+import { MAX_THREADS } from '../../structures/ordered-index.js'
 import { BIN_BITMAP, BIN_COUNT, BINS, FREE_BYTES, slotOf, UNTOUCHED_FROM } from './heap-layout.js'
 
 const FIRST_BLOCK = slotOf(MAX_THREADS) * 4

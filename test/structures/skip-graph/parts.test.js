@@ -1,14 +1,14 @@
 // The paper's parts, one at a time. Several handles on one thread stand for several threads, and a race is scripted
 // by running one handle's operations from a race point in the middle of another's.
 import { afterEach, describe, expect, test } from 'vitest'
-import { setRaceHook } from '../../build/base/threads/race-point.js'
-import { SharedHeap, WRITE } from '../../build/maps/shared-heap.js'
-import { skipGraph } from '../../build/structures/skip-graph/index.js'
-import { membershipVector } from '../../build/structures/skip-graph/layout.js'
-import { seededRandom } from '../support/random.js'
-import { BumpHost } from './bump-host.js'
-import { Client } from './client.js'
-import { numberedKey as key, shuffled } from './keys.js'
+import { setRaceHook } from '../../../build/base/threads/race-point.js'
+import { SharedHeap, WRITE } from '../../../build/maps/heap/shared-heap.js'
+import { skipGraph } from '../../../build/structures/skip-graph/index.js'
+import { membershipVector } from '../../../build/structures/skip-graph/layout.js'
+import { seededRandom } from '../../support/random.js'
+import { BumpHost } from '../bump-host.js'
+import { Client } from '../client.js'
+import { numberedKey as key, shuffled } from '../keys.js'
 
 const SEED = 20
 const numbers = (count, from = 0) => Array.from({ length: count }, (_, at) => from + at)

@@ -9,14 +9,14 @@
 //
 // Ordering (ordering.ts): both sides of 2 ANNOUNCE, with an atomic write and then an acquiring load. `exit` is a RELEASE.
 
-import { copyBytes } from '../base/bytes/byte-buffer.js'
-import type { Slice } from '../base/bytes/slice.js'
-import { assert, codeOf, invalidArgument, SkipstoneError } from '../base/errors.js'
-import { acquiringLoad, releasingStore } from '../base/threads/ordering.js'
-import { racePoint } from '../base/threads/race-point.js'
-import { abandonShared, allocateShared, Region } from '../base/threads/shared-memory.js'
-import type { IndexHost, OrderedIndex } from '../structures/ordered-index.js'
-import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../structures/stored-key.js'
+import { copyBytes } from '../../base/bytes/byte-buffer.js'
+import type { Slice } from '../../base/bytes/slice.js'
+import { assert, codeOf, invalidArgument, SkipstoneError } from '../../base/errors.js'
+import { acquiringLoad, releasingStore } from '../../base/threads/ordering.js'
+import { racePoint } from '../../base/threads/race-point.js'
+import { abandonShared, allocateShared, Region } from '../../base/threads/shared-memory.js'
+import type { IndexHost, OrderedIndex } from '../../structures/ordered-index.js'
+import { KEY_HEADER_BYTES, type StoredKey, storedKeyLength, writeStoredKey } from '../../structures/stored-key.js'
 import { Bins, BLOCK_HEADER_BYTES, blockBytesFor, LINK } from './bins.js'
 import {
   ACTIVITY,

@@ -1,4 +1,4 @@
-import { describeMutants, describeStructure } from './contract.js'
+import { describeMutants, describeStructure } from '../contract.js'
 
 /** Nearly every write splits or merges, on several levels. */
 const TALL = { nodeCapacity: 3, promotionOdds: 2, levels: 6 }

@@ -1,9 +1,9 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { CLOCK, PREVIOUS } from '../../build/structures/skip-hash/layout.js'
-import { Skiplist } from '../../build/structures/skip-hash/skiplist.js'
-import { describeMutants, describeStructure } from './contract.js'
-import { numberedKey } from './keys.js'
-import { entryOf, interleave, numbersBelow, threeHandles } from './skip-interleaving.js'
+import { CLOCK, PREVIOUS } from '../../../build/structures/skip-hash/layout.js'
+import { Skiplist } from '../../../build/structures/skip-hash/skiplist.js'
+import { describeMutants, describeStructure } from '../contract.js'
+import { numberedKey } from '../keys.js'
+import { entryOf, interleave, numbersBelow, threeHandles } from '../skip-interleaving.js'
 
 // Each crosses one of the two places where the clock wraps.
 const FAST = { bucketCount: 61, initialCommits: 2 ** 30 - 100 }
