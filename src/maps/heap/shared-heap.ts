@@ -33,8 +33,8 @@ import {
   slotOf,
   WRITE,
 } from './heap-layout.js'
+import { HeapUsers, threadDied } from './heap-users.js'
 import { scribbleOn, ThreadAllocator } from './thread-allocator.js'
-import { ThreadTable, threadDied } from './thread-table.js'
 
 export { READ, WRITE } from './heap-layout.js'
 
@@ -51,7 +51,7 @@ export class SharedHeap implements IndexHost {
   readonly #words: Int32Array
   readonly #slot: number
   readonly #bins: Bins
-  readonly #threads: ThreadTable
+  readonly #threads: HeapUsers
   readonly #allocator: ThreadAllocator
 
   static create(maxBytes: number): SharedHeap {
@@ -82,7 +82,7 @@ export class SharedHeap implements IndexHost {
     this.region = region
     this.#words = region.words
     this.#bins = new Bins(region.words)
-    this.#threads = new ThreadTable(region.words)
+    this.#threads = new HeapUsers(region.words)
     this.thread = this.#threads.thread
     this.#slot = slotOf(this.thread)
     this.#allocator = new ThreadAllocator(region.words, this.#bins, this.#threads)

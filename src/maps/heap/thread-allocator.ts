@@ -33,7 +33,7 @@ import {
   slotOf,
   UNTOUCHED_FROM,
 } from './heap-layout.js'
-import type { ThreadTable } from './thread-table.js'
+import type { HeapUsers } from './heap-users.js'
 
 const MAX_BATCH_BYTES = 64 << 10
 const REFILLS_PER_BATCH = 16
@@ -43,7 +43,7 @@ const STALLS_BETWEEN_CHECKS = 8
 export class ThreadAllocator {
   readonly #words: Int32Array
   readonly #bins: Bins
-  readonly #threads: ThreadTable
+  readonly #threads: HeapUsers
   readonly #slot: number
   /** How much is retired between attempts to reuse it. It also scales the cache. */
   readonly #batchBytes: number
@@ -53,7 +53,7 @@ export class ThreadAllocator {
   #lastLargeBytes = 0
   #largeRepeats = 0
 
-  constructor(words: Int32Array, bins: Bins, threads: ThreadTable) {
+  constructor(words: Int32Array, bins: Bins, threads: HeapUsers) {
     this.#words = words
     this.#bins = bins
     this.#threads = threads

@@ -44,7 +44,7 @@ export function threadDied(): SkipstoneError {
   return new SkipstoneError('SKIPSTONE_THREAD_DIED', message)
 }
 
-export class ThreadTable {
+export class HeapUsers {
   readonly thread: number
   readonly #id: number
   readonly #words: Int32Array
