@@ -24,6 +24,7 @@ export type ErrorCode =
   | 'SKIPSTONE_THREAD_DIED'
   | 'SKIPSTONE_TRANSACTION_CONFLICT'
   | 'SKIPSTONE_TRANSACTION_ENDED'
+  | 'SKIPSTONE_WRONG_KEY'
 
 /** What Skipstone throws. `code` is stable; the message names the file or option at fault. */
 export class SkipstoneError extends Error {

@@ -142,7 +142,7 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
   const { settings } = memory
 
   const mayHire = settings.maintenance === 'worker' && workerThreads !== undefined
-  const hiring = new Hiring(control, threads, mayHire ? () => engageWorker(directory.path, memory) : undefined)
+  const hiring = new Hiring(control, threads, mayHire ? () => engageWorker(directory, memory) : undefined)
   const scheduler = new Scheduler(control, maintainer, hiring)
 
   const views = new SharedViews(control, threads, order, {
@@ -209,10 +209,10 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
     upkeep,
     ownership: directory.ownership,
     confirm: () => syncer.confirm(),
-    checkpoint: async (path, flush) => {
-      findVacantTarget(directory.fileSystem, path)
+    checkpoint: async (target, flush) => {
+      findVacantTarget(directory.fileSystem, target.path)
       await flush()
-      await writeLiveCheckpoint(path, { directory, settings }, reader, threads)
+      await writeLiveCheckpoint(target, { directory, settings }, reader, threads)
     },
     stats: (): Stats => ({
       memtable: settings.memtable,

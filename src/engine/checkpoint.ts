@@ -10,9 +10,14 @@ import { type FileSystem, isSameFile } from '../base/files/file-system.js'
 import { randomHex } from '../base/random.js'
 import { paced, pause } from '../base/threads/event-loop.js'
 import { racePoint } from '../base/threads/race-point.js'
+import { ONLY_THREAD } from '../base/threads/shared-lock.js'
 import type { Memtable } from '../memtable/memtable.js'
+import { BlockCache, createCacheMemory } from '../sstable/block-cache.js'
 import { OpenFiles } from '../sstable/open-files.js'
+import { Table } from '../sstable/table.js'
+import { rewriteTable } from '../sstable/table-copy.js'
 import type { TableInfo } from '../sstable/table-info.js'
+import type { CheckpointTarget } from './engine.js'
 import { Flush, type FlushEdit } from './maintenance/flush.js'
 import type { Settings } from './options.js'
 import type { Reader } from './read/reader.js'
@@ -33,12 +38,12 @@ export interface CheckpointSource {
   readonly settings: Settings
 }
 
-export async function writeCheckpoint(path: string, source: CheckpointSource): Promise<void> {
-  const { fileSystem } = source.files.directory
+export async function writeCheckpoint({ path, key }: CheckpointTarget, source: CheckpointSource): Promise<void> {
+  const { fileSystem, key: ownKey } = source.files.directory
   const target = findVacantTarget(fileSystem, path)
   const parent = Directory.ensure(fileSystem, dirname(target))
   const name = `skipstone-${randomHex(12)}.partial`
-  const partial = Directory.ensure(fileSystem, parent.pathOf(name))
+  const partial = Directory.ensure(fileSystem, parent.pathOf(name)).withKey(key === null ? undefined : (key ?? ownKey))
   let manifest: Manifest
   try {
     manifest = await fill(partial, source)
@@ -55,7 +60,7 @@ export async function writeCheckpoint(path: string, source: CheckpointSource): P
 
 /** Of the tables that a writable store has now. None of them is deleted meanwhile. */
 export async function writeLiveCheckpoint(
-  path: string,
+  target: CheckpointTarget,
   { directory, settings }: { readonly directory: Directory; readonly settings: Settings },
   reader: Reader,
   threads: ThreadTable,
@@ -64,7 +69,7 @@ export async function writeLiveCheckpoint(
   threads.holdFiles(1)
   try {
     const { manifest } = reader.withView(undefined, (view) => view.version)
-    await writeCheckpoint(path, { manifest, memtables: [], files, settings })
+    await writeCheckpoint(target, { manifest, memtables: [], files, settings })
   } finally {
     files.keepAtMost(0)
     threads.holdFiles(-1)
@@ -83,17 +88,9 @@ export function findVacantTarget(fileSystem: FileSystem, path: string): string {
   throw new SkipstoneError('SKIPSTONE_STORE_EXISTS', `${path} exists and is not empty. Name a new or empty directory`)
 }
 
-async function fill(
-  directory: Directory,
-  { manifest, memtables, files, settings }: CheckpointSource,
-): Promise<Manifest> {
-  for (const table of manifest.levels.flat()) {
-    const original = files.get(table.number)
-    if (linkTable(table, original, files.directory, directory)) await paced(undefined, LINK_WEIGHT)
-    else await copyTable(table, original, directory)
-    if (TESTING) racePoint('checkpoint:table-added')
-  }
-
+async function fill(directory: Directory, source: CheckpointSource): Promise<Manifest> {
+  const { memtables, files, settings } = source
+  const manifest = await (directory.key === files.directory.key ? shareTables : rewriteTables)(directory, source)
   ensureFence(directory)
   let lastNumber = manifest.number
   const newFiles: NewFiles = { directory, nextFileNumber: () => ++lastNumber }
@@ -112,6 +109,29 @@ async function fill(
   )
   commitManifest(directory, draft)
   return draft
+}
+
+async function shareTables(directory: Directory, { manifest, files }: CheckpointSource): Promise<Manifest> {
+  for (const table of manifest.levels.flat()) {
+    const original = files.get(table.number)
+    if (linkTable(table, original, files.directory, directory)) await paced(undefined, LINK_WEIGHT)
+    else await copyTable(table, original, directory)
+    if (TESTING) racePoint('checkpoint:table-added')
+  }
+  return manifest
+}
+
+/** Gives the manifest with the tables as they are in the copy, whose salts are still to be read. */
+async function rewriteTables(directory: Directory, { manifest, files, settings }: CheckpointSource): Promise<Manifest> {
+  const noCache = new BlockCache(createCacheMemory(0, 0, 1), ONLY_THREAD)
+  const levels: TableInfo[][] = manifest.levels.map(() => [])
+  for (const [level, tables] of manifest.levels.entries()) {
+    for (const info of tables) {
+      const table = new Table(info, files, noCache, manifest.salts.get(info.number))
+      levels[level].push(await rewriteTable(table, directory, settings))
+    }
+  }
+  return { ...manifest, levels, salts: new Map() }
 }
 
 /** A link is made by path, where another file may stand by now. */

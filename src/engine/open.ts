@@ -1,4 +1,5 @@
 import { resolve } from 'node:path'
+import { refuseOtherKey } from '../base/encryption/key-option.js'
 import { invalidArgument } from '../base/errors.js'
 import { Directory } from '../base/files/directory.js'
 import type { FileSystem, Presence } from '../base/files/file-system.js'
@@ -8,11 +9,12 @@ import { assemblePeer, assembleUser, type Peer } from './assembly.js'
 import type { Engine } from './engine.js'
 import { lockDirectory, locked } from './opening/directory-lock.js'
 import { Rendezvous } from './opening/rendezvous.js'
-import type { OpenRequest, Settings } from './options.js'
+import type { OpenRequest } from './options.js'
 import { ReadOnlyEngine } from './read-only/read-only-engine.js'
 import { recover, storeExists } from './recovery.js'
-import { createStoreMemory } from './shared/store-memory.js'
+import { createStoreMemory, type StoreMemory } from './shared/store-memory.js'
 import { Inventory, storeNotFound } from './versions/inventory.js'
+import { checkKey } from './versions/key-check.js'
 import { checkQuietly, type Services, WritableEngine } from './writable-engine.js'
 
 /** This thread's place in a store. */
@@ -53,7 +55,8 @@ function openStoreFor({ fileSystem, path }: Directory): OpenStore {
   return store
 }
 
-function checkMayShare(path: string, inUse: Settings, request: OpenRequest): void {
+function checkMayShare(path: string, { settings: inUse, keyProof }: StoreMemory, request: OpenRequest): void {
+  refuseOtherKey(path, request.key, keyProof)
   if (!inUse.multithreading || !request.settings.multithreading) {
     throw locked(path, 'it is already open in this process. To share it, set multithreading: true on every handle')
   }
@@ -66,7 +69,9 @@ function checkMayShare(path: string, inUse: Settings, request: OpenRequest): voi
 /** Joins the threads that have the store open, or else locks and recovers it. */
 async function enter(directory: Directory, request: OpenRequest): Promise<Entry> {
   // Before the lock, whose file would be a change to someone else's directory.
-  new Inventory(directory).refuseIfForeign(request.besideOtherFiles)
+  const inventory = new Inventory(directory)
+  inventory.refuseIfForeign(request.besideOtherFiles)
+  checkKey(directory, inventory)
   const rendezvous = new Rendezvous(directory.path, directory.fileSystem === nodeFileSystem)
   const onChange = (): void => rendezvous.announceChange()
 
@@ -80,7 +85,7 @@ async function enter(directory: Directory, request: OpenRequest): Promise<Entry>
       isAdmitted = peer.membership.tryJoin(() => {
         owned.ownership.confirmContents()
         peer.logs.confirm(peer.arenas.active)
-        checkMayShare(directory.path, memory.settings, request)
+        checkMayShare(directory.path, memory, request)
       })
       return isAdmitted ? peer : undefined
     } catch (error) {
@@ -139,7 +144,7 @@ export async function openEngine(path: string, request: OpenRequest): Promise<En
   if (request.readOnly) return new ReadOnlyEngine(path, request)
   const { fileSystem, createIfMissing } = request
   const absolute = resolve(path)
-  const directory = (createIfMissing ? Directory.ensure : Directory.find)(fileSystem, absolute)
+  const directory = (createIfMissing ? Directory.ensure : Directory.find)(fileSystem, absolute)?.withKey(request.key)
   if (directory === undefined) throw storeNotFound(path, 'createIfMissing is false')
 
   const store = openStoreFor(directory)
@@ -147,7 +152,7 @@ export async function openEngine(path: string, request: OpenRequest): Promise<En
     if (store.entry !== undefined) checkQuietly(store.entry.services.confirm)
     // Handles that have lost the directory keep their entry. This one gets what is on the disk now.
     if (store.entry?.services.ownership.failure !== undefined) store.entry = undefined
-    if (store.entry !== undefined) checkMayShare(directory.path, store.entry.peer.memory.settings, request)
+    if (store.entry !== undefined) checkMayShare(directory.path, store.entry.peer.memory, request)
     store.entry ??= await enter(directory, request)
     return newHandle(directory, store.entry, absolute === directory.path ? undefined : absolute)
   })

@@ -1,4 +1,6 @@
 import { checkFlag } from '../base/arguments.js'
+import { keyIn } from '../base/encryption/key-option.js'
+import type { StoreKey } from '../base/encryption/store-key.js'
 import { invalidArgument } from '../base/errors.js'
 import type { FileSystem } from '../base/files/file-system.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
@@ -24,6 +26,7 @@ export interface OpenRequest {
   readonly settings: Settings
   /** The structure that the caller named, if any. A thread that joins must not be given another. */
   readonly namedMemtable: StructureName | undefined
+  readonly key: StoreKey | undefined
   readonly createIfMissing: boolean
   readonly errorIfExists: boolean
   readonly readOnly: boolean
@@ -60,6 +63,7 @@ export const ENGINE_OPTION_NAMES: readonly string[] = [
   ...FLAGS,
   'memtable',
   'maintenance',
+  'encryptionKey',
   ...(TESTING ? ['testing'] : []),
 ]
 
@@ -98,6 +102,7 @@ export function resolveOptions(options: EngineOptions, besideOtherFiles = false)
       multithreading: flag('multithreading', true),
     },
     namedMemtable,
+    key: keyIn(options),
     createIfMissing: flag('createIfMissing', true),
     errorIfExists: flag('errorIfExists', false),
     readOnly: flag('readOnly', false),

@@ -25,6 +25,11 @@ export interface EngineOptions {
    * its data once. With anything else at the path it does nothing. Default `false`.
    */
   migrate?: boolean | undefined
+  /**
+   * 32 secret bytes, which are copied. A new store is encrypted with them, and needs them at every later open.
+   * For a store that is not encrypted, leave the option out: `undefined` is refused.
+   */
+  encryptionKey?: Uint8Array
   /** The memtable's ordered structure. Files do not depend on it. Default `'b-skiplist'`. */
   memtable?: MemtableName | undefined
   /** Where flushes and compactions run: on a worker, or in short slices on this thread. Default `'worker'`. */

@@ -16,6 +16,7 @@ import type { OpenRequest } from './options.js'
 import type { Recovered } from './shared/store-memory.js'
 import { commitManifest, draftManifest, type NewFiles, sweep } from './versions/edit.js'
 import { Inventory, storeNotFound } from './versions/inventory.js'
+import { blamingKeyFirst } from './versions/key-check.js'
 import { ensureFence } from './versions/leveldb-traces.js'
 import { emptyManifest, fileNamesOf, type Manifest, readManifest } from './versions/manifest.js'
 
@@ -25,7 +26,7 @@ export function storeExists(path: string): SkipstoneError {
 
 /** The commits that the manifest's logs hold: a list for each log that has any, oldest first. */
 function commitsAfter(directory: Directory, manifest: Manifest): LogRecord[][] {
-  const logs = manifest.logs.map((number) => Log.read(directory, number))
+  const logs = manifest.logs.map((number) => Log.read(directory, number, manifest.salts.get(number)))
   return replayableRecords(logs, manifest.lastSequence + 1).filter((records) => records.length > 0)
 }
 
@@ -83,7 +84,7 @@ function syncAsItStands(directory: Directory, { logs }: Manifest): void {
  */
 export function recover(directory: OwnedDirectory, request: OpenRequest): Recovered {
   const inventory = new Inventory(directory)
-  const base = currentManifest(directory, inventory, request)
+  const base = blamingKeyFirst(directory, () => currentManifest(directory, inventory, request))
   let lastFileNumber = Math.max(inventory.highestNumber, request.firstCounter)
   const files: NewFiles = { directory, nextFileNumber: () => ++lastFileNumber }
 

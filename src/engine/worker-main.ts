@@ -1,5 +1,6 @@
 // The maintenance worker's entry point. The build embeds it in the library as one script.
 import { parentPort, workerData } from 'node:worker_threads'
+import { StoreKey } from '../base/encryption/store-key.js'
 import { Directory } from '../base/files/directory.js'
 import { nodeFileSystem } from '../base/files/node-file-system.js'
 import { OwnedDirectory } from '../base/files/owned-directory.js'
@@ -27,8 +28,8 @@ async function maintain(id: number, control: Control, maintainer: Maintainer): P
   }
 }
 
-async function serve(id: number, path: string, memory: StoreMemory): Promise<void> {
-  const directory = new Directory(nodeFileSystem, path)
+async function serve(id: number, path: string, key: Uint8Array | undefined, memory: StoreMemory): Promise<void> {
+  const directory = new Directory(nodeFileSystem, path, key && new StoreKey(key))
   const presence = await directory.announce()
   const rendezvous = new Rendezvous(path, true)
   try {
@@ -66,5 +67,5 @@ parentPort?.on('message', (message: ToWorker) => {
     served.delete(id)
     parentPort?.postMessage({ id } satisfies FromWorker)
   }
-  serve(id, message.path, message.memory).then(report, report)
+  serve(id, message.path, message.key, message.memory).then(report, report)
 })

@@ -1,7 +1,7 @@
 import type { Ownership } from '../base/files/ownership.js'
 import type { KeyRange } from '../base/keys/key-range.js'
 import type { Catalog } from './catalog.js'
-import type { Engine } from './engine.js'
+import type { CheckpointTarget, Engine } from './engine.js'
 import type { Upkeep } from './maintenance/upkeep.js'
 import { PendingWork } from './pending-work.js'
 import type { Stats } from './public-types.js'
@@ -22,7 +22,7 @@ export interface Services {
   readonly ownership: Ownership
   /** Throws unless every write so far is in the store that is now at the path. */
   confirm(): void
-  checkpoint(path: string, flush: () => Promise<void>): Promise<void>
+  checkpoint(target: CheckpointTarget, flush: () => Promise<void>): Promise<void>
   stats(): Stats
   depart(): Promise<void>
 }
@@ -80,8 +80,8 @@ export class WritableEngine implements Engine {
     // Reads see every write already.
   }
 
-  checkpoint(path: string): Promise<void> {
-    return this.#afterWrites(() => this.#services.checkpoint(path, () => this.#flush()))
+  checkpoint(target: CheckpointTarget): Promise<void> {
+    return this.#afterWrites(() => this.#services.checkpoint(target, () => this.#flush()))
   }
 
   stats(): Stats {

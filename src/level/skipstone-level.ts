@@ -1,11 +1,12 @@
 import type { Buffer } from 'node:buffer'
 import { type AbstractDeferOptions, AbstractLevel } from 'abstract-level'
+import { withKeyCopied } from '../base/encryption/key-option.js'
 import { codeOf, SkipstoneError } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
 import { type KeyRange, rangeOf } from '../base/keys/key-range.js'
 import { asEncoded, Codec, type Encoding } from '../encodings/codec.js'
 import type { Engine } from '../engine/engine.js'
-import type { ProgressOptions, RepairReport } from '../engine/repair/types.js'
+import type { RepairOptions, RepairReport } from '../engine/repair/types.js'
 import type { Handle } from '../store/handle.js'
 import { destroyBesideOtherFiles, openHandle } from '../store/open.js'
 import { repair } from '../store/repair.js'
@@ -53,7 +54,6 @@ function notOpen(): never {
 
 /** abstract-level's methods, with the options that this database adds. */
 export interface SkipstoneLevel<KDefault = string, VDefault = string> {
-  open(options?: Level.OpenOptions): Promise<void>
   get(key: KDefault): Promise<VDefault | undefined>
   get<K = KDefault, V = VDefault>(key: K, options: Level.GetOptions<K, V>): Promise<V | undefined>
   getSync(key: KDefault): VDefault | undefined
@@ -97,7 +97,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Notici
 
   constructor(location: string, options?: Level.DatabaseOptions<KDefault, VDefault> | undefined) {
     checkLocation(location)
-    super(MANIFEST, resolveOwnNames(options))
+    super(MANIFEST, resolveOwnNames(withKeyCopied(options)))
     this.#location = location
     teachOwnEncodings(this)
   }
@@ -107,7 +107,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Notici
     await destroyBesideOtherFiles(location)
   }
 
-  static async repair(location: string, options?: ProgressOptions): Promise<RepairReport> {
+  static async repair(location: string, options?: RepairOptions): Promise<RepairReport> {
     checkLocation(location)
     // classic-level takes no second argument, so one may be there by chance, as from `map`.
     return repair(location, typeof options === 'object' && options !== null ? options : {}).catch((error) => {
@@ -138,6 +138,16 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Notici
   /** classic-level leaves the name free, so a program may put something of its own there. */
   set store(value: unknown) {
     Object.defineProperty(this, 'store', { value, writable: true, enumerable: true, configurable: true })
+  }
+
+  /** Not an async function: a caller must hear of the open before a close that was queued behind it begins. */
+  override open(options?: Level.OpenOptions): Promise<void> {
+    try {
+      // abstract-level may wait before it passes the options on.
+      return super.open(withKeyCopied(options) as Level.OpenOptions)
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   /** @internal */

@@ -16,15 +16,16 @@ import { pause } from '../base/threads/event-loop.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { LockedHere, withDirectoryLocked } from '../engine/opening/directory-lock.js'
 import type { OpenRequest } from '../engine/options.js'
+import { readFindings } from '../engine/repair/findings.js'
 import { Progress } from '../engine/repair/progress.js'
 import type { ProgressOptions, RepairReport } from '../engine/repair/types.js'
 import { commitManifest, sweep } from '../engine/versions/edit.js'
 import { Inventory } from '../engine/versions/inventory.js'
+import { checkKeyByEveryFile } from '../engine/versions/key-check.js'
 import { isLevelDbName, raiseFence, readFence } from '../engine/versions/leveldb-traces.js'
 import { emptyManifest, type Manifest, readDraft } from '../engine/versions/manifest.js'
 import { draftStore } from './convert.js'
 import { Damage } from './damage.js'
-import { readFindings } from './findings.js'
 import { refuseUnlessLevelDb } from './live-files.js'
 import { inUseByLevelDb, withLevelDbLocked } from './lock.js'
 import { moveOriginals, prepareOriginals } from './originals.js'
@@ -108,6 +109,8 @@ async function convertLocked(directory: OwnedDirectory, job: Job): Promise<Conve
 async function convert(directory: Directory, job: Job): Promise<Conversion | undefined> {
   while (new Inventory(directory).holdsLevelDb) {
     if (readFence(directory) === undefined) refuseUnlessLevelDb(directory)
+    // Past the commit point, only the key that the conversion began with can finish it.
+    else checkKeyByEveryFile(directory, new Inventory(directory))
     try {
       return await withDirectoryLocked(directory, (owned) => convertLocked(owned, job))
     } catch (error) {
@@ -138,7 +141,7 @@ export async function salvage(
   if (done === undefined) return undefined
   const { originals, entries } = done
   // From the disk, since this may have finished the work of a repair that was stopped.
-  const findings = readFindings(originals)
+  const findings = readFindings(originals, directory.key)
   const names = originals.list()
   const movedFiles = findings.problems.flatMap(({ file }) => (names.includes(file) ? originals.pathOf(file) : []))
   return { repaired: true, ...findings, keptEntries: entries, movedFiles, originals: originals.path }

@@ -1,7 +1,7 @@
 // The subfolder that a migration leaves LevelDB's files in. It is a whole LevelDB database.
 import { Directory } from '../base/files/directory.js'
+import { FINDINGS_NAME, type Findings, writeFindings } from '../engine/repair/findings.js'
 import { isLevelDbName, originalsFolderName, originalsOrdinal } from '../engine/versions/leveldb-traces.js'
-import { FINDINGS_NAME, type Findings, writeFindings } from './findings.js'
 
 /** What is put in the folder before the fence is raised. */
 const EARLY_NAMES = ['CURRENT', FINDINGS_NAME]
@@ -21,7 +21,7 @@ export function prepareOriginals(directory: Directory, findings: Findings | unde
   // With any other file in it, it is not from an attempt that was cut short, but from an earlier database.
   if (folder.list().some((name) => !EARLY_NAMES.includes(name))) folder = folderOf(directory, ordinal + 1)
   for (const name of EARLY_NAMES) folder.remove(name)
-  if (findings !== undefined) writeFindings(folder, findings)
+  if (findings !== undefined) writeFindings(folder, findings, directory.key)
   if (directory.list().includes('CURRENT')) folder.writeFile('CURRENT', directory.readFile('CURRENT'))
   folder.sync()
   directory.sync()

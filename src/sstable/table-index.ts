@@ -9,7 +9,7 @@ import { Buffer } from 'node:buffer'
 import { ByteBuffer } from '../base/bytes/byte-buffer.js'
 import { ByteReader } from '../base/bytes/byte-reader.js'
 import { commonPrefixLength, Slice } from '../base/bytes/slice.js'
-import { FILE_HEADER_BYTES, FRAME_HEADER_BYTES } from '../base/files/file-format.js'
+import { FRAME_HEADER_BYTES } from '../base/files/framing.js'
 import { BloomFilter, buildFilter, FILTER_LINE_BYTES } from './bloom-filter.js'
 import { SortedKeys } from './sorted-keys.js'
 import type { TableInfo } from './table-info.js'
@@ -57,7 +57,7 @@ export class TableIndex {
   readonly entryCounts: Uint8Array
   readonly #separators: SortedKeys
 
-  constructor(payload: Slice, info: TableInfo, path: string) {
+  constructor(payload: Slice, info: TableInfo, path: string, headerBytes: number) {
     const reader = new ByteReader(payload, path)
     const filter = reader.sized()
     reader.require(filter.length > 0 && filter.length % FILTER_LINE_BYTES === 0, 'its filter has a wrong length')
@@ -70,7 +70,7 @@ export class TableIndex {
     this.offsets = new Float64Array(blockCount + 1)
     const separatorStarts = new Uint32Array(blockCount)
 
-    this.offsets[0] = FILE_HEADER_BYTES
+    this.offsets[0] = headerBytes
     for (let block = 0; block < blockCount; block++) {
       const frameBytes = reader.uint32()
       reader.require(frameBytes > FRAME_HEADER_BYTES, 'its index holds an empty block')

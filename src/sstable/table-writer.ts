@@ -2,12 +2,12 @@
 //
 // The manifest records where the last frame starts. Repair needs neither: it walks the frames.
 import { ByteBuffer } from '../base/bytes/byte-buffer.js'
-import { placeSeed } from '../base/bytes/checksum.js'
 import { hashKey } from '../base/bytes/hash.js'
 import { commonPrefixLength, compare, Slice } from '../base/bytes/slice.js'
 import { assert, corruption } from '../base/errors.js'
 import type { Directory, File } from '../base/files/directory.js'
-import { appendFrame, appendFrameHeader, FrameKind, fileName, startFile } from '../base/files/file-format.js'
+import { fileName } from '../base/files/file-format.js'
+import { FrameKind, Framing } from '../base/files/framing.js'
 import { DELETE, type Entry, KIND_MASK } from '../base/keys/entry.js'
 import { successor } from '../base/keys/key-range.js'
 import { isReserved } from '../base/keys/reserved.js'
@@ -37,6 +37,7 @@ const spareWorkspaces: Workspace[] = []
 export class TableWriter {
   readonly number: number
   readonly #file: File
+  readonly #framing: Framing
   readonly #compression: boolean
   readonly #block: BlockBuilder
   readonly #index: IndexBuilder
@@ -61,7 +62,7 @@ export class TableWriter {
     const { index, unwritten } = spareWorkspaces.pop() ?? { index: new IndexBuilder(), unwritten: new ByteBuffer() }
     this.#index = index
     this.#unwritten = unwritten
-    unwritten.appendArray(startFile('table', number).subarray())
+    this.#framing = Framing.start(directory.key, { type: 'table', number }, unwritten)
     this.#file = directory.open(fileName('table', number), 'create')
   }
 
@@ -148,15 +149,14 @@ export class TableWriter {
   }
 
   #appendFrame(kind: number, payload: Buffer): void {
-    const seed = placeSeed(this.number, this.sizeBytes)
     if (payload.length < WRITE_CHUNK_BYTES) {
-      appendFrame(this.#unwritten, kind, payload, seed)
+      this.#framing.appendFrame(this.#unwritten, this.sizeBytes, kind, payload)
       return
     }
-    appendFrameHeader(this.#unwritten, kind, payload, seed)
+    const rest = this.#framing.appendLargeFrame(this.#unwritten, this.sizeBytes, kind, payload)
     this.#write()
-    this.#file.write(payload, payload.length, this.#writtenBytes)
-    this.#writtenBytes += payload.length
+    this.#file.write(rest, rest.length, this.#writtenBytes)
+    this.#writtenBytes += rest.length
   }
 
   #write(): void {

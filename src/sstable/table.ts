@@ -1,16 +1,9 @@
 import { Buffer } from 'node:buffer'
 import { ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
-import { placeSeed } from '../base/bytes/checksum.js'
 import { compare, Slice } from '../base/bytes/slice.js'
 import { corruption } from '../base/errors.js'
-import {
-  checkFileHeader,
-  FILE_HEADER_BYTES,
-  FRAME_HEADER_BYTES,
-  FrameKind,
-  fileName,
-  frameKind,
-} from '../base/files/file-format.js'
+import { fileName, headerBytesFor } from '../base/files/file-format.js'
+import { FRAME_HEADER_BYTES, FrameKind, Framing } from '../base/files/framing.js'
 import type { Lookup } from '../base/keys/cursor.js'
 import { type KeyRange, successor } from '../base/keys/key-range.js'
 import { racePoint } from '../base/threads/race-point.js'
@@ -32,16 +25,24 @@ const loaded = new ByteBuffer()
 const block = new Block(loaded)
 
 /**
- * Checks the frame that fills `source`, and leaves its block in `target`. False if it is not an intact block.
- * The two may be one buffer, for a frame too large to have been compressed.
+ * Checks the frame that fills `source`, and leaves its block in `target`. False if it is not an intact block. `source`
+ * is spent. The two may be one buffer, for a frame too large to have been compressed.
  */
-export function decodeBlockFrame(source: ByteBuffer, seed: number, target: ByteBuffer): boolean {
-  const kind = frameKind(source.bytes, 0, source.length, seed)
+export function decodeBlockFrame(
+  source: ByteBuffer,
+  framing: Framing,
+  offsetBytes: number,
+  target: ByteBuffer,
+): boolean {
+  const kind = framing.openFrame(source.bytes, source.length, offsetBytes)
+  if (kind < 0) return false
+  const start = framing.leadBytes
+  source.length -= framing.trailBytes
   if (kind === FrameKind.rawBlock) {
     const { length } = source
-    target.reset(length - FRAME_HEADER_BYTES)
-    source.bytes.copy(target.bytes, 0, FRAME_HEADER_BYTES, length)
-  } else if (kind !== FrameKind.lz4Block || source === target || !decompress(source, FRAME_HEADER_BYTES, target)) {
+    target.reset(length - start)
+    source.bytes.copy(target.bytes, 0, start, length)
+  } else if (kind !== FrameKind.lz4Block || source === target || !decompress(source, start, target)) {
     return false
   }
   block.pointAtBuffer(target)
@@ -55,11 +56,16 @@ export class Table {
   readonly #files: OpenFiles
   readonly #file: TableFile
   readonly #cacheId: number
+  readonly #salt: Uint8Array | undefined
+  /** Known once the index has been read. */
+  #framing: Framing | undefined
   #index: TableIndex | undefined
   #offsets: Float64Array | undefined
   #foundInARow = 0
 
-  constructor(info: TableInfo, files: OpenFiles, cache: BlockCache) {
+  /** `salt` is the one that the manifest has for an encrypted table. */
+  constructor(info: TableInfo, files: OpenFiles, cache: BlockCache, salt?: Uint8Array) {
+    this.#salt = salt
     this.info = info
     this.cache = cache
     this.#files = files
@@ -126,7 +132,7 @@ export class Table {
     const file = this.#file
     if (readAhead === undefined) file.read(source.bytes, sizeBytes, offset)
     else readAhead.read(file, offset, source, this.info.indexOffset)
-    const intact = decodeBlockFrame(source, placeSeed(this.info.number, offset), target)
+    const intact = decodeBlockFrame(source, this.#framing as Framing, offset, target)
     frame.reset()
     if (intact) return
     readAhead?.forget()
@@ -210,15 +216,15 @@ export class Table {
     const file = this.#file
     const actualBytes = file.size()
     if (actualBytes !== sizeBytes) throw corruption(this.path, `it has ${actualBytes} bytes instead of ${sizeBytes}`)
-    const header = Buffer.alloc(FILE_HEADER_BYTES)
+    const { key } = this.#files.directory
+    const header = Buffer.alloc(headerBytesFor(key))
     file.read(header, header.length, 0)
-    checkFileHeader(header, 'table', number, this.path)
+    this.#framing ??= Framing.of(key, { type: 'table', number }, header, this.path, this.#salt)
 
     const bytes = Buffer.allocUnsafeSlow(sizeBytes - indexOffset)
     file.read(bytes, bytes.length, indexOffset)
-    if (frameKind(bytes, 0, bytes.length, placeSeed(number, indexOffset)) !== FrameKind.plain) {
-      throw corruption(this.path, 'its index fails its checksum')
-    }
-    return new TableIndex(Slice.of(bytes.subarray(FRAME_HEADER_BYTES)), this.info, this.path)
+    const payload = this.#framing.payloadOf(bytes, indexOffset)
+    if (payload === undefined) throw corruption(this.path, 'its index fails its checksum')
+    return new TableIndex(Slice.of(payload), this.info, this.path, header.length)
   }
 }

@@ -1,3 +1,5 @@
+import { checkFields } from '../base/arguments.js'
+import { newKeyIn } from '../base/encryption/key-option.js'
 import { codeOf, messageOf } from '../base/errors.js'
 import { select } from '../base/keys/selection.js'
 import { Codec } from '../encodings/codec.js'
@@ -8,7 +10,7 @@ import { DirectCollection } from './collection.js'
 import type { Handle } from './handle.js'
 import { type Codecs, OwnSpace } from './spaces/key-space.js'
 import { OwnRider } from './spaces/riders.js'
-import type { Collection, CollectionOptions, Range, Store } from './types.js'
+import type { CheckpointOptions, Collection, CollectionOptions, Range, Store } from './types.js'
 import { StoreWrites } from './writes.js'
 
 export class DirectStore<Key, Value> extends StoreWrites<Key, Value> implements Store<Key, Value> {
@@ -54,9 +56,10 @@ export class DirectStore<Key, Value> extends StoreWrites<Key, Value> implements 
     await this.#handle.engine.compact(selection.range)
   }
 
-  async checkpoint(directory: string): Promise<void> {
+  async checkpoint(directory: string, options: CheckpointOptions = {}): Promise<void> {
     checkPath(directory)
-    await this.#handle.engine.checkpoint(directory)
+    checkFields('The options', options, ['encryptionKey'])
+    await this.#handle.engine.checkpoint({ path: directory, key: newKeyIn(options) })
   }
 
   async refresh(): Promise<void> {

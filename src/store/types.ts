@@ -24,6 +24,11 @@ export interface CollectionOptions<Key = string, Value = unknown> {
   valueEncoding?: EncodingOption<Value> | undefined
 }
 
+export interface CheckpointOptions {
+  /** 32 bytes to encrypt the copy with, or `null` for a copy in the clear. Left out, the copy has the store's key. */
+  encryptionKey?: Uint8Array | null
+}
+
 export interface WriteOptions {
   /** Wait until the write, and every one before it, would survive a power cut. Default `false`. */
   sync?: boolean | undefined
@@ -148,7 +153,7 @@ export interface Store<Key = string, Value = unknown> extends Writes<Key, Value>
   /** Flushes, then moves the range to the bottom level and drops what is obsolete. */
   compact(range?: Range<Key>): Promise<void>
   /** Makes a consistent copy in a new or empty directory, while writes go on. It appears whole or not at all. */
-  checkpoint(directory: string): Promise<void>
+  checkpoint(directory: string, options?: CheckpointOptions): Promise<void>
   /** A read-only store catches up with the writer. Open snapshots and iterators stay as they were. */
   refresh(): Promise<void>
   stats(): Stats

@@ -11,9 +11,14 @@
 // The synced sequence tells damage from a torn tail. A record with no operations is a marker, written after
 // a sync only to carry that number. The place lets a reader find the records beyond a bad one, and stops it
 // taking a value that holds a copy of a log for one.
-import { type ByteBuffer, getUint53, setUint53 } from '../base/bytes/byte-buffer.js'
+//
+// In an encrypted log, all from the count on is ciphertext, and the cipher's trailer follows. The CRC is of the bytes as
+// they are stored. It still tells a torn record, so one that passes it and then does not decrypt has been tampered with.
+import { ByteBuffer, getUint53, setUint53 } from '../base/bytes/byte-buffer.js'
 import { placeSeed, shortChecksum } from '../base/bytes/checksum.js'
 import { Slice } from '../base/bytes/slice.js'
+import { RECORD_TRAILER_BYTES } from '../base/encryption/file-cipher.js'
+import type { Framing } from '../base/files/framing.js'
 
 export const RECORD_HEADER_BYTES = 32
 const PLACE = 4
@@ -24,52 +29,76 @@ const SYNCED_SEQUENCE = 24
 
 export interface LogRecord {
   readonly offsetBytes: number
+  /** Where in the log the next record starts. */
+  readonly endBytes: number
   readonly encoded: Slice
   readonly count: number
   readonly firstSequence: number
   readonly syncedSequence: number
 }
 
-/** Fills in the header, for which `record` has room at its start. */
+const encrypted = new ByteBuffer(0)
+
+/**
+ * Fills in the header, for which `record` has room at its start, and returns the bytes to store: `record` itself, or an
+ * encrypted copy that is good until the next call.
+ */
 export function sealRecord(
   record: ByteBuffer,
-  place: number,
+  { number, cipher }: Framing,
+  offsetBytes: number,
   count: number,
   firstSequence: number,
   syncedSequence: number,
-): void {
-  const { view } = record
-  view.setUint32(PLACE, place, true)
+): ByteBuffer {
+  record.view.setUint32(COUNT, count, true)
+  setUint53(record.view, FIRST_SEQUENCE, firstSequence)
+  setUint53(record.view, SYNCED_SEQUENCE, syncedSequence)
+  let stored = record
+  if (cipher !== undefined) {
+    stored = encrypted
+    stored.reset(COUNT)
+    cipher.appendRecord(stored, offsetBytes, record.bytes, COUNT, record.length)
+  }
+  const { view } = stored
+  view.setUint32(PLACE, placeSeed(number, offsetBytes), true)
   view.setUint32(LENGTH, record.length - RECORD_HEADER_BYTES, true)
-  view.setUint32(COUNT, count, true)
-  setUint53(view, FIRST_SEQUENCE, firstSequence)
-  setUint53(view, SYNCED_SEQUENCE, syncedSequence)
-  view.setUint32(0, shortChecksum(record, PLACE, record.length), true)
+  view.setUint32(0, shortChecksum(stored, PLACE, stored.length), true)
+  return stored
 }
 
-/** The intact record at offset `at` of a log, if there is one. `content` is the log from `startBytes` on. */
-export function recordAt(content: Slice, logNumber: number, at: number, startBytes = 0): LogRecord | undefined {
+function trailerBytes({ cipher }: Framing): number {
+  return cipher === undefined ? 0 : RECORD_TRAILER_BYTES
+}
+
+/** The size of the record at `start` of `content`, which is offset `at` of the log. 0 if none passes its checksum. */
+export function recordBytesAt(content: Slice, start: number, framing: Framing, at: number): number {
+  const { view } = content
+  if (start + RECORD_HEADER_BYTES > content.end) return 0
+  if (view.getUint32(start + PLACE, true) !== placeSeed(framing.number, at)) return 0
+  const end = start + RECORD_HEADER_BYTES + view.getUint32(start + LENGTH, true) + trailerBytes(framing)
+  if (end > content.end || view.getUint32(start, true) !== shortChecksum(content, start + PLACE, end)) return 0
+  return end - start
+}
+
+/** Decrypts in place, and so only once, what `recordBytesAt` has found. Undefined if it has been tampered with. */
+export function openRecord(content: Slice, start: number, framing: Framing, at: number): LogRecord | undefined {
   const { bytes, view } = content
-  const start = at - startBytes
-  if (start + RECORD_HEADER_BYTES > content.end) return undefined
-  if (view.getUint32(start + PLACE, true) !== placeSeed(logNumber, at)) return undefined
-  const end = start + RECORD_HEADER_BYTES + view.getUint32(start + LENGTH, true)
-  if (end > content.end || view.getUint32(start, true) !== shortChecksum(content, start + PLACE, end)) return undefined
+  const operationsEnd = start + RECORD_HEADER_BYTES + view.getUint32(start + LENGTH, true)
+  const end = operationsEnd + trailerBytes(framing)
+  if (framing.cipher?.openRecord(bytes, start + COUNT, end, at) === false) return undefined
   return {
     offsetBytes: at,
-    encoded: new Slice(bytes, view, start + RECORD_HEADER_BYTES, end),
+    endBytes: at + end - start,
+    encoded: new Slice(bytes, view, start + RECORD_HEADER_BYTES, operationsEnd),
     count: view.getUint32(start + COUNT, true),
     firstSequence: getUint53(view, start + FIRST_SEQUENCE),
     syncedSequence: getUint53(view, start + SYNCED_SEQUENCE),
   }
 }
 
-/** The offset in the log at which the next record starts. */
-export function endOf({ offsetBytes, encoded }: LogRecord): number {
-  return offsetBytes + RECORD_HEADER_BYTES + encoded.length
-}
-
-/** Not copied. It has the record's checksum, and so stands for all of it. */
+/** The first bytes of the record as it is stored, not copied. They have its checksum, and so stand for all of it. */
 export function headerOf({ encoded }: LogRecord): Buffer {
-  return encoded.bytes.subarray(encoded.start - RECORD_HEADER_BYTES, encoded.start)
+  const start = encoded.start - RECORD_HEADER_BYTES
+  return encoded.bytes.subarray(start, start + COUNT)
 }

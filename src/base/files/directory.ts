@@ -2,6 +2,7 @@
 // Windows and its virus scanners, and turns every failure into a coded error that names the file.
 import { Buffer } from 'node:buffer'
 import { dirname, join } from 'node:path'
+import type { StoreKey } from '../encryption/store-key.js'
 import { codeOf, corruption, ioError } from '../errors.js'
 import { sleepSync } from '../threads/shared-memory.js'
 import type { FileStatus, FileSystem, OpenMode, Presence, RawFile } from './file-system.js'
@@ -158,10 +159,13 @@ export class File {
 export class Directory {
   readonly fileSystem: FileSystem
   readonly path: string
+  /** What the store's files are encrypted with, if they are. Framing applies it: this class moves bytes as they are. */
+  readonly key: StoreKey | undefined
 
-  constructor(fileSystem: FileSystem, path: string) {
+  constructor(fileSystem: FileSystem, path: string, key?: StoreKey) {
     this.fileSystem = fileSystem
     this.path = path
+    this.key = key
   }
 
   /** The directory under its real path, which is what threads know a store by. Undefined if there is none. */
@@ -189,6 +193,10 @@ export class Directory {
       fileSystem,
       attempt('find', path, () => fileSystem.realPath(path)),
     )
+  }
+
+  withKey(key: StoreKey | undefined): Directory {
+    return new Directory(this.fileSystem, this.path, key)
   }
 
   pathOf(name: string): string {

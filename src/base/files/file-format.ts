@@ -2,26 +2,33 @@
 //
 // A file is named <number>.<type>, and a number that a manifest has named is never used again. It starts with a header:
 //
-//   | "SKIP" | format version: u16 | type: u16 | low half of the number: u32 | CRC of these 12 bytes: u32 |
+//   | "SKIP" | format version: u16 | type: u8 | cipher: u8 | low half of the number: u32 | CRC of these 12 bytes: u32 |
 //
-// Except in a log, the rest is frames:
+// If the cipher is not 0, the header goes on:
 //
-//   | CRC of the rest, seeded by its place: u32 | payload length: u32 | kind: u8 | payload … |
-import { ByteBuffer } from '../bytes/byte-buffer.js'
-import { ByteReader } from '../bytes/byte-reader.js'
-import { checksum, placeSeed } from '../bytes/checksum.js'
-import { Slice } from '../bytes/slice.js'
+//   | salt: 16 | key check: 16 | CRC of these 32 bytes: u32 |
+//
+// framing.ts has what follows.
+import { Buffer } from 'node:buffer'
+import { checksum } from '../bytes/checksum.js'
+import { PROOF_BYTES, SALT_BYTES, type StoreKey } from '../encryption/store-key.js'
 import { corruption, SkipstoneError } from '../errors.js'
-import type { Directory } from './directory.js'
 
 /** A store may hold files of every version up to this: a table keeps its own until it is rewritten. */
 export const FORMAT_VERSION = 2
 const OLDEST_FORMAT_VERSION = 1
 export const FILE_HEADER_BYTES = 16
-export const FRAME_HEADER_BYTES = 9
+const PROOF_END = FILE_HEADER_BYTES + PROOF_BYTES
+export const ENCRYPTED_HEADER_BYTES = PROOF_END + 4
 const MAGIC = 0x534b4950
+const VERSION = 4
+const TYPE = 6
+const CIPHER = 7
+const NUMBER = 8
+const CRC = 12
+const AES_256_GCM = 1
 
-const TYPE_CODES = { wal: 1, table: 2, ranges: 3, manifest: 4, draft: 4, destroyed: 0 } as const
+export const TYPE_CODES = { wal: 1, table: 2, ranges: 3, manifest: 4, draft: 4, destroyed: 0 } as const
 /**
  * A draft is a manifest that has not yet been renamed into effect. A `destroyed` file is empty, so that a full disk
  * has room for it. It says that the files with lower numbers are being deleted, and count for nothing.
@@ -35,8 +42,6 @@ export interface FileId {
   readonly number: number
 }
 
-export const FrameKind = { plain: 0, rawBlock: 1, lz4Block: 2 } as const
-
 export function fileName(type: FileType, number: number): string {
   return `${String(number).padStart(6, '0')}.${type}`
 }
@@ -48,16 +53,23 @@ export function parseFileName(name: string): FileId | undefined {
   return id.number > 0 && fileName(id.type, id.number) === name ? id : undefined
 }
 
-/** A buffer that holds the header of a new file. */
-export function startFile(type: FileType, number: number): ByteBuffer {
-  const output = new ByteBuffer()
-  output.view.setUint32(0, MAGIC)
-  output.view.setUint16(4, FORMAT_VERSION, true)
-  output.view.setUint16(6, TYPE_CODES[type], true)
-  output.view.setUint32(8, number >>> 0, true)
-  output.view.setUint32(12, checksum(output.bytes, 0, 12, 0), true)
-  output.length = FILE_HEADER_BYTES
-  return output
+export function headerBytesFor(key: StoreKey | undefined): number {
+  return key === undefined ? FILE_HEADER_BYTES : ENCRYPTED_HEADER_BYTES
+}
+
+/** With a key, each has a salt of its own. */
+export function newHeader(key: StoreKey | undefined, { type, number }: FileId): Buffer {
+  const header = Buffer.alloc(headerBytesFor(key))
+  header.writeUInt32BE(MAGIC, 0)
+  header.writeUInt16LE(FORMAT_VERSION, VERSION)
+  header[TYPE] = TYPE_CODES[type]
+  header[CIPHER] = key === undefined ? 0 : AES_256_GCM
+  header.writeUInt32LE(number >>> 0, NUMBER)
+  header.writeUInt32LE(checksum(header, 0, CRC, 0), CRC)
+  if (key === undefined) return header
+  header.set(key.newProof(), FILE_HEADER_BYTES)
+  header.writeUInt32LE(checksum(header, FILE_HEADER_BYTES, PROOF_END, 0), PROOF_END)
+  return header
 }
 
 export function startsWithMagic(bytes: Buffer): boolean {
@@ -65,81 +77,63 @@ export function startsWithMagic(bytes: Buffer): boolean {
 }
 
 function isIntactHeader(bytes: Buffer): boolean {
-  return startsWithMagic(bytes) && bytes.readUInt32LE(12) === checksum(bytes, 0, 12, 0)
+  if (bytes.length < FILE_HEADER_BYTES || !startsWithMagic(bytes)) return false
+  return bytes.readUInt32LE(CRC) === checksum(bytes, 0, CRC, 0)
 }
 
-function formatVersionOf(header: Buffer): number {
-  return header.readUInt16LE(4)
+export function formatVersionOf(header: Buffer): number {
+  return header.readUInt16LE(VERSION)
 }
 
-/** Whether the bytes start with this file's intact header, of whatever version. */
+/** Unchecked, and meaningless in a file that is not encrypted. */
+export function saltOf(header: Buffer): Buffer {
+  return header.subarray(FILE_HEADER_BYTES, FILE_HEADER_BYTES + SALT_BYTES)
+}
+
+/** As `saltOf`, with the key check. */
+export function proofOf(header: Buffer): Buffer {
+  return header.subarray(FILE_HEADER_BYTES, PROOF_END)
+}
+
+export function hasIntactProof(header: Buffer): boolean {
+  if (header.length < ENCRYPTED_HEADER_BYTES) return false
+  return header.readUInt32LE(PROOF_END) === checksum(header, FILE_HEADER_BYTES, PROOF_END, 0)
+}
+
+/** Either half of a header can tell. Undefined if neither is intact. */
+export function isEncrypted(header: Buffer): boolean | undefined {
+  if (isIntactHeader(header)) return header[CIPHER] !== 0 && formatVersionOf(header) > OLDEST_FORMAT_VERSION
+  return hasIntactProof(header) ? true : undefined
+}
+
+/** Whether the bytes start with this file's intact header, of whatever version and under whatever key. */
 export function isHeaderOf(bytes: Buffer, { type, number }: FileId): boolean {
-  if (bytes.length < FILE_HEADER_BYTES || !isIntactHeader(bytes)) return false
-  return bytes.readUInt16LE(6) === TYPE_CODES[type] && bytes.readUInt32LE(8) === number >>> 0
+  return isIntactHeader(bytes) && bytes[TYPE] === TYPE_CODES[type] && bytes.readUInt32LE(NUMBER) === number >>> 0
 }
 
-/** Refuses an intact header of a version that we do not know. `bytes` must be as long as a header. */
+/** Refuses an intact header of a version that we do not know. */
 export function checkFormatVersion(bytes: Buffer, path: string): void {
+  if (!isIntactHeader(bytes)) return
   const version = formatVersionOf(bytes)
-  if ((version >= OLDEST_FORMAT_VERSION && version <= FORMAT_VERSION) || !isIntactHeader(bytes)) return
+  if (version >= OLDEST_FORMAT_VERSION && version <= FORMAT_VERSION) return
   const message = `${path} has format version ${version}, and this Skipstone reads up to ${FORMAT_VERSION}. Upgrade it`
   throw new SkipstoneError('LEVEL_NOT_SUPPORTED', message)
 }
 
-export function checkFileHeader(bytes: Buffer, type: FileType, number: number, path: string): void {
-  if (bytes.length < FILE_HEADER_BYTES) throw corruption(path, 'its header is cut short')
-  if (!isIntactHeader(bytes)) throw corruption(path, 'its header fails its checksum')
+/** Why the bytes do not start with this file's header, under this key or none. Undefined if they do. */
+export function headerProblem(key: StoreKey | undefined, id: FileId, bytes: Buffer): string | undefined {
+  if (bytes.length < FILE_HEADER_BYTES) return 'its header is cut short'
+  if (!isIntactHeader(bytes)) return 'its header fails its checksum'
+  if (!isHeaderOf(bytes, id)) return 'its header is that of another file'
+  if (key === undefined) return bytes[CIPHER] === 0 ? undefined : 'it is encrypted, and the store is not'
+  const isOurCipher = bytes[CIPHER] === AES_256_GCM && formatVersionOf(bytes) > OLDEST_FORMAT_VERSION
+  if (!isOurCipher) return 'it is not encrypted, and the store is'
+  if (!hasIntactProof(bytes)) return 'its header fails its checksum'
+  return key.hasMade(proofOf(bytes)) ? undefined : "it is not encrypted with the store's key"
+}
+
+export function checkFileHeader(key: StoreKey | undefined, id: FileId, bytes: Buffer, path: string): void {
   checkFormatVersion(bytes, path)
-  if (!isHeaderOf(bytes, { type, number })) throw corruption(path, 'its header is that of another file')
-}
-
-/** `seed` is the `placeSeed` of where the frame will stand in its file. */
-export function appendFrame(output: ByteBuffer, kind: number, payload: Uint8Array, seed: number): void {
-  const start = output.length
-  output.reserve(FRAME_HEADER_BYTES + payload.length)
-  output.view.setUint32(start + 4, payload.length, true)
-  output.bytes[start + 8] = kind
-  output.length += FRAME_HEADER_BYTES
-  output.appendArray(payload)
-  output.view.setUint32(start, checksum(output.bytes, start + 4, output.length, seed), true)
-}
-
-/** As `appendFrame`, less the payload, for one too large to copy. The caller writes it next. */
-export function appendFrameHeader(output: ByteBuffer, kind: number, payload: Buffer, seed: number): void {
-  const start = output.length
-  appendFrame(output, kind, new Uint8Array(), seed)
-  output.view.setUint32(start + 4, payload.length, true)
-  const headerChecksum = checksum(output.bytes, start + 4, output.length, seed)
-  output.view.setUint32(start, checksum(payload, 0, payload.length, headerChecksum), true)
-}
-
-/** The kind of the frame that fills `start` to `end` exactly, or -1 if those bytes are not an intact frame. */
-export function frameKind(bytes: Buffer, start: number, end: number, seed: number): number {
-  const intact =
-    end - start >= FRAME_HEADER_BYTES &&
-    bytes.readUInt32LE(start + 4) === end - start - FRAME_HEADER_BYTES &&
-    bytes.readUInt32LE(start) === checksum(bytes, start + 4, end, seed)
-  return intact ? bytes[start + 8] : -1
-}
-
-/** Writes a file that is a header and one frame. Its name is durable only after the directory is synced. */
-export function writeFramedFile(directory: Directory, { type, number }: FileId, payload: ByteBuffer): void {
-  const output = startFile(type, number)
-  appendFrame(output, FrameKind.plain, payload.subarray(), placeSeed(number, FILE_HEADER_BYTES))
-  directory.writeFile(fileName(type, number), output.subarray())
-}
-
-export function readFramedFile(
-  directory: Directory,
-  { type, number }: FileId,
-): { reader: ByteReader; version: number } {
-  const name = fileName(type, number)
-  const path = directory.pathOf(name)
-  const bytes = directory.readFile(name)
-  checkFileHeader(bytes, type, number, path)
-  if (frameKind(bytes, FILE_HEADER_BYTES, bytes.length, placeSeed(number, FILE_HEADER_BYTES)) !== FrameKind.plain) {
-    throw corruption(path, 'it fails its checksum')
-  }
-  const reader = new ByteReader(Slice.of(bytes.subarray(FILE_HEADER_BYTES + FRAME_HEADER_BYTES)), path)
-  return { reader, version: formatVersionOf(bytes) }
+  const problem = headerProblem(key, id, bytes)
+  if (problem !== undefined) throw corruption(path, problem)
 }

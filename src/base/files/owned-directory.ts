@@ -27,7 +27,7 @@ export class OwnedDirectory extends Directory {
 
   /** For a thread that shares the lock with the one that made the ledger. */
   constructor(directory: Directory, presence: Presence, ledgerMemory: ArrayBufferLike) {
-    super(directory.fileSystem, directory.path)
+    super(directory.fileSystem, directory.path, directory.key)
     this.#plain = directory
     this.#ledger = new FileLedger(ledgerMemory)
     this.ownership = new Ownership(directory, this.#ledger, presence)

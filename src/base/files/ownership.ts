@@ -47,7 +47,10 @@ export function identityOf({ changedMs, inode }: FileStatus): number {
   return changedMs + (inode % 2 ** 32)
 }
 
-/** The checksum of the first frame or record. A manifest's covers the store's id and all that it names. */
+/**
+ * The checksum of the first frame or record: a manifest's covers the store's id and all that it names. An encrypted
+ * file has its random salt there, which serves as well.
+ */
 export function fingerprintOf(file: File): number {
   const start = Buffer.alloc(FILE_HEADER_BYTES + 4)
   file.readUpTo(start, start.length, 0)

@@ -1,5 +1,6 @@
 // This thread's maintenance worker. It is started at the first need, and serves all the thread's stores.
 import type { Worker } from 'node:worker_threads'
+import type { Directory } from '../../base/files/directory.js'
 import { fileLockModule, lz4Module } from '../../base/native-modules.js'
 import { BackgroundTimer } from '../../base/threads/event-loop.js'
 import { workerThreads } from '../../base/threads/workers.js'
@@ -45,12 +46,12 @@ class WorkerClient {
     this.#worker.unref()
   }
 
-  engage(path: string, memory: StoreMemory): Engagement {
+  engage({ path, key }: Directory, memory: StoreMemory): Engagement {
     const id = ++this.#lastId
     const left = new Promise<void>((resolve) => this.#onLeft.set(id, resolve))
     const isOver = (): boolean => !this.#onLeft.has(id)
     this.#idle.cancel()
-    this.#send({ type: 'serve', id, path, memory })
+    this.#send({ type: 'serve', id, path, key: key?.reveal(), memory })
     return {
       get hasFailed() {
         return isOver()
@@ -84,11 +85,11 @@ class WorkerClient {
 let client: WorkerClient | undefined
 
 /** Undefined where no worker can be started. */
-export function engageWorker(path: string, memory: StoreMemory): Engagement | undefined {
+export function engageWorker(directory: Directory, memory: StoreMemory): Engagement | undefined {
   if (workerThreads === undefined) return undefined
   try {
     client ??= new WorkerClient(workerThreads.Worker)
-    return client.engage(path, memory)
+    return client.engage(directory, memory)
   } catch {
     return undefined
   }

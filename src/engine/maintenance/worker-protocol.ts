@@ -6,7 +6,13 @@ export interface WorkerSetup {
 }
 
 export type ToWorker =
-  | { readonly type: 'serve'; readonly id: number; readonly path: string; readonly memory: StoreMemory }
+  | {
+      readonly type: 'serve'
+      readonly id: number
+      readonly path: string
+      readonly key: Uint8Array | undefined
+      readonly memory: StoreMemory
+    }
   | { readonly type: 'leave'; readonly id: number }
 
 /** The worker has let go of the store: because it was asked to, or because it could not serve it. */

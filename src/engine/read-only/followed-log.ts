@@ -2,11 +2,12 @@
 // memtable, in which earlier views see nothing past their own sequence numbers.
 import { Buffer } from 'node:buffer'
 import type { File } from '../../base/files/directory.js'
+import type { Framing } from '../../base/files/framing.js'
 import { MIB } from '../../base/limits.js'
 import { Header } from '../../memtable/arena.js'
 import type { Memtable } from '../../memtable/memtable.js'
 import { privateMemtable } from '../../memtable/private-memtable.js'
-import { endOf, headerOf, type LogRecord } from '../../wal/record.js'
+import { headerOf, type LogRecord } from '../../wal/record.js'
 
 const MOST_SPARE_BYTES = 64 * MIB
 
@@ -28,6 +29,8 @@ export class FollowedLog {
   readonly number: number
   /** Oldest first. Each has room for as much as all before it, so they stay few. */
   readonly memtables: Memtable[] = []
+  /** Known once its header has been read. */
+  framing: Framing | undefined
   /** Of the last two records. */
   #bookmarks: Bookmark[] = []
   #growing: Memtable | undefined
@@ -83,5 +86,5 @@ export class FollowedLog {
 }
 
 function bookmarkOf(record: LogRecord): Bookmark {
-  return { offsetBytes: record.offsetBytes, endBytes: endOf(record), header: Buffer.from(headerOf(record)) }
+  return { offsetBytes: record.offsetBytes, endBytes: record.endBytes, header: Buffer.from(headerOf(record)) }
 }

@@ -7,7 +7,7 @@ import { abandonShared } from '../../base/threads/shared-memory.js'
 import { BlockCache, createCacheMemory } from '../../sstable/block-cache.js'
 import { Catalog } from '../catalog.js'
 import { writeCheckpoint } from '../checkpoint.js'
-import type { Engine } from '../engine.js'
+import type { CheckpointTarget, Engine } from '../engine.js'
 import type { OpenRequest, Settings } from '../options.js'
 import { PendingWork } from '../pending-work.js'
 import type { Stats } from '../public-types.js'
@@ -32,8 +32,8 @@ export class ReadOnlyEngine implements Engine {
   readonly #pending = new PendingWork()
   #feeds: RefreshSource | undefined
 
-  constructor(path: string, { fileSystem, settings, errorIfExists, firstCounter }: OpenRequest) {
-    const directory = Directory.find(fileSystem, resolve(path))
+  constructor(path: string, { fileSystem, settings, key, errorIfExists, firstCounter }: OpenRequest) {
+    const directory = Directory.find(fileSystem, resolve(path))?.withKey(key)
     if (directory === undefined) throw readOnlyNotFound(path)
     this.#directory = directory
     this.#settings = settings
@@ -78,12 +78,12 @@ export class ReadOnlyEngine implements Engine {
     await pause(0)
   }
 
-  checkpoint(path: string): Promise<void> {
+  checkpoint(target: CheckpointTarget): Promise<void> {
     this.#views.freezeMemtables()
     const snapshot = this.#views.takeSnapshot()
     const { version, memtables } = this.#views.pin(snapshot)
     const source = { manifest: version.manifest, memtables, files: this.#views.files, settings: this.#settings }
-    return this.#pending.track(writeCheckpoint(path, source).finally(() => snapshot.release()))
+    return this.#pending.track(writeCheckpoint(target, source).finally(() => snapshot.release()))
   }
 
   stats(): Stats {

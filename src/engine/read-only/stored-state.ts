@@ -7,14 +7,17 @@
 // 3. A record that is still being written fails its checksum, and is left out as a torn tail.
 // 4. The manifest is the same file before the others are opened and after, so they are all of one directory.
 // 5. What was read earlier is kept only where the disk shows that it is still part of the store.
+import { Buffer } from 'node:buffer'
 import { SkipstoneError } from '../../base/errors.js'
 import { type Directory, type File, leadsNowhere, systemCodeOf } from '../../base/files/directory.js'
 import { type FileType, fileName } from '../../base/files/file-format.js'
 import { type FileStatus, isOutOfDescriptors, isSameFile } from '../../base/files/file-system.js'
+import { Framing } from '../../base/files/framing.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { Log, replayableRecords } from '../../wal/log-reader.js'
 import type { LogRecord } from '../../wal/record.js'
 import { Inventory, storeNotFound, storeReplaced } from '../versions/inventory.js'
+import { blamingKeyFirst } from '../versions/key-check.js'
 import { type Manifest, readManifest } from '../versions/manifest.js'
 import { Continuity, FollowedLog } from './followed-log.js'
 import type { HeldTables } from './held-tables.js'
@@ -45,7 +48,7 @@ export function readStoredState(tables: HeldTables, known: StoredState | undefin
     if (inventory.manifestNumber !== failedNumber) attempts = 0
     failedNumber = inventory.manifestNumber
     try {
-      return attempt(tables, inventory, known)
+      return blamingKeyFirst(tables.directory, () => attempt(tables, inventory, known))
     } catch (error) {
       if (isOutOfDescriptors(error)) throw tooManyTables(tables.directory.path, inventory, error)
       if (++attempts === ATTEMPTS_PER_MANIFEST) throw error
@@ -94,7 +97,7 @@ function attempt(tables: HeldTables, inventory: Inventory, known: StoredState | 
     if (!isSameFile(manifestStatus, open('manifest', number).status())) throw storeReplaced(directory.path)
 
     const logs = logsToReadOn(directory, manifest, files, known)
-    const { records, lastSequence } = readOn(manifest, logs, files)
+    const { records, lastSequence } = readOn(directory, manifest, logs, files)
     if (isKnown && lastSequence === known.lastSequence && logs[0] === known.logs[0]) return known
     // A record that was taken back stays in view until another takes its place.
     if (isKnown && lastSequence < known.lastSequence) return known
@@ -119,6 +122,7 @@ function canFollow(earlier: Manifest, later: Manifest): boolean {
   return (
     (earlier.storeId === undefined || later.storeId === earlier.storeId) &&
     later.number >= earlier.number &&
+    [...later.salts].every(([number, salt]) => Buffer.compare(earlier.salts.get(number) ?? salt, salt) === 0) &&
     later.lastSequence >= earlier.lastSequence &&
     later.levels.flat().every((table) => {
       const { sizeBytes, newestSequence } = known.get(table.number) ?? table
@@ -146,13 +150,16 @@ function logsToReadOn(
 }
 
 function readOn(
+  { key }: Directory,
   manifest: Manifest,
   logs: readonly FollowedLog[],
   files: readonly File[],
 ): { records: LogRecord[][]; lastSequence: number } {
   const tails: Log[] = []
   for (let at = logs.length - 1; at >= 0; at--) {
-    tails.unshift(Log.readLiveFrom(files[at], logs[at].number, logs[at].endBytes))
+    const log = logs[at]
+    log.framing ??= Framing.read(key, { type: 'wal', number: log.number }, files[at], manifest.salts.get(log.number))
+    tails.unshift(Log.readLiveFrom(files[at], log.framing, log.endBytes))
     if (TESTING) racePoint('read-only:log-read')
   }
   const firstSequence = Math.max(manifest.lastSequence + 1, ...logs.map((log) => log.nextSequence ?? 0))

@@ -1,7 +1,7 @@
 import { ByteBuffer } from '../../base/bytes/byte-buffer.js'
 import { placeSeed } from '../../base/bytes/checksum.js'
 import type { File } from '../../base/files/directory.js'
-import { FRAME_HEADER_BYTES, FrameKind, frameKind } from '../../base/files/file-format.js'
+import { FRAME_HEADER_BYTES, FrameKind, type Framing } from '../../base/files/framing.js'
 import { Entry } from '../../base/keys/entry.js'
 import { KIB } from '../../base/limits.js'
 import { BLOCK_HEADER_BYTES, Block, bucketCountFor, MAX_BLOCK_ENTRIES } from '../../sstable/block.js'
@@ -16,17 +16,17 @@ const PEEK_BYTES = FRAME_HEADER_BYTES + BLOCK_HEADER_BYTES
 export class FrameWalker {
   readonly sizeBytes: number
   readonly #file: File
-  readonly #number: number
+  readonly #framing: Framing
   readonly #window = new FileWindow()
   readonly #frame = new ByteBuffer()
   readonly #decoded = new ByteBuffer()
   readonly #block = new Block(this.#decoded)
   readonly #entry = new Entry()
 
-  constructor(file: File, number: number) {
+  constructor(file: File, framing: Framing) {
     this.sizeBytes = file.size()
     this.#file = file
-    this.#number = number
+    this.#framing = framing
   }
 
   /** If an intact block starts at `offset`, loads it and returns where it ends. */
@@ -34,7 +34,7 @@ export class FrameWalker {
     const frameBytes = this.#plausibleBlockBytes(offset)
     if (frameBytes === 0) return undefined
     this.#read(offset, frameBytes)
-    if (!decodeBlockFrame(this.#frame, placeSeed(this.#number, offset), this.#decoded)) return undefined
+    if (!decodeBlockFrame(this.#frame, this.#framing, offset, this.#decoded)) return undefined
     this.#block.pointAtBuffer(this.#decoded)
     this.#entry.enterBlock(this.#decoded.bytes, this.#decoded.view, 0)
     return offset + frameBytes
@@ -63,7 +63,7 @@ export class FrameWalker {
     const at = this.#peek(offset)
     if (FRAME_HEADER_BYTES + this.#window.content.view.getUint32(at + 4, true) !== frameBytes) return false
     this.#read(offset, frameBytes)
-    return frameKind(this.#frame.bytes, 0, frameBytes, placeSeed(this.#number, offset)) === FrameKind.plain
+    return this.#framing.openFrame(this.#frame.bytes, frameBytes, offset) === FrameKind.plain
   }
 
   /** The frame's size if its first bytes could be a block's, or 0. This spares nearly every offset a checksum. */
@@ -75,7 +75,10 @@ export class FrameWalker {
     const kind = view.getUint8(at + 8)
     const payload = at + FRAME_HEADER_BYTES
     let isPlausible = false
-    if (kind === FrameKind.rawBlock) {
+    if (this.#framing.cipher !== undefined) {
+      isPlausible =
+        kind !== FrameKind.plain && view.getUint32(payload, true) === placeSeed(this.#framing.number, offset)
+    } else if (kind === FrameKind.rawBlock) {
       const count = view.getUint16(payload, true)
       isPlausible =
         count > 0 && count <= MAX_BLOCK_ENTRIES && view.getUint16(payload + 2, true) === bucketCountFor(count)

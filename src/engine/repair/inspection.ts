@@ -90,7 +90,7 @@ export class Inspection {
     // The later log first: all that it says was synced is then in the earlier one, whatever a writer does.
     const logs = manifest.logs
       .toReversed()
-      .flatMap((number) => this.#noting(() => Log.readLive(directory, number)) ?? [])
+      .flatMap((number) => this.#noting(() => Log.readLive(directory, number, manifest.salts.get(number))) ?? [])
     const version = new Version(manifest, this.#files, new BlockCache(createCacheMemory(0, 0, 1), ONLY_THREAD))
     this.#openTables(version.tables)
     if (logs.length === manifest.logs.length) {

@@ -16,7 +16,7 @@ export function intactCommits(log: Log): LogRecord[] {
     record.firstSequence > 0 &&
     record.firstSequence + record.count < SEQUENCE_LIMIT &&
     isWellFormed(record)
-  return [...log.intactRecords()].filter(isUsable)
+  return log.records.filter(isUsable)
 }
 
 function* newestEntries(memtable: Memtable): Generator<Entry, void> {

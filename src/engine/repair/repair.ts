@@ -2,7 +2,9 @@
 // What it writes keeps each entry's sequence number: the tables of an unfinished attempt are harmless to the next.
 
 import { Buffer } from 'node:buffer'
-import { Corruption } from '../../base/errors.js'
+import { keyIn } from '../../base/encryption/key-option.js'
+import { Corruption, SkipstoneError } from '../../base/errors.js'
+import type { Directory } from '../../base/files/directory.js'
 import { type FileId, fileName } from '../../base/files/file-format.js'
 import type { FileSystem } from '../../base/files/file-system.js'
 import type { OwnedDirectory } from '../../base/files/owned-directory.js'
@@ -15,6 +17,8 @@ import { type BuildRules, TableBuild } from '../maintenance/table-build.js'
 import { withDirectoryLocked } from '../opening/directory-lock.js'
 import { resolveOptions } from '../options.js'
 import { commitManifest, draftManifest, type NewFiles, sweep } from '../versions/edit.js'
+import { Inventory } from '../versions/inventory.js'
+import { checkKeyByEveryFile } from '../versions/key-check.js'
 import { ensureFence } from '../versions/leveldb-traces.js'
 import { BOTTOM_LEVEL, emptyManifest, type Manifest, readRanges } from '../versions/manifest.js'
 import { findStore, Headers } from './headers.js'
@@ -24,21 +28,30 @@ import { NewestWins, type Source } from './newest-wins.js'
 import { Progress } from './progress.js'
 import { setAside } from './set-aside.js'
 import { TableSalvage } from './table-salvage.js'
-import type { ProgressOptions, RepairReport, SuspectRange } from './types.js'
+import type { RepairOptions, RepairReport, SuspectRange } from './types.js'
 
 export async function repairStore(
   fileSystem: FileSystem,
   path: string,
-  { onProgress }: ProgressOptions = {},
+  options: RepairOptions = {},
 ): Promise<RepairReport> {
   // Before the lock, whose file would be a change to someone else's directory.
-  const directory = findStore(fileSystem, path)
-  const progress = new Progress(onProgress)
-  const report = await withDirectoryLocked(directory, async (owned) =>
-    new Repair(owned, await Inspection.of(owned, progress), progress).run(),
-  )
+  const directory = findStore(fileSystem, path, keyIn(options))
+  confirmKey(directory)
+  const progress = new Progress(options.onProgress)
+  const report = await withDirectoryLocked(directory, async (owned) => {
+    confirmKey(owned)
+    return new Repair(owned, await Inspection.of(owned, progress), progress).run()
+  })
   progress.finish()
   return report
+}
+
+/** Under a wrong key, a repair would find nothing intact, and set every file aside. */
+function confirmKey(directory: Directory): void {
+  if (checkKeyByEveryFile(directory, new Inventory(directory))) return
+  const message = `${directory.path} has no file with an intact header, so the key cannot be checked. Restore a backup`
+  throw new SkipstoneError('LEVEL_CORRUPTION', message)
 }
 
 function entryCountOf(manifest: Manifest): number {
@@ -105,29 +118,31 @@ class Repair implements NewFiles {
 
   async #replace(table: TableInfo, manifest: Manifest): Promise<TableInfo[]> {
     const ownName = fileName('table', table.number)
-    const name = this.#headers.locate({ type: 'table', number: table.number })
-    if (name === undefined) {
+    const found = this.#headers.locate({ type: 'table', number: table.number }, manifest.salts.get(table.number))
+    if (found === undefined) {
       this.#suspect(ownName, keysOf(table))
       return []
     }
-    const salvage = await new TableSalvage(this.directory, name, table.number, table).survey(this.#progress)
+    const salvage = await new TableSalvage(this.directory, found.name, found.framing, table).survey(this.#progress)
     for (const range of salvage.lostRanges(table)) this.#suspect(ownName, range)
     const tombstones = new RangeTombstones(manifest.tombstones)
     return this.#build([salvage], { horizon: manifest.lastSequence, tombstones })
   }
 
-  #salvageLogsOf({ logs, lastSequence }: Manifest): LogSalvage {
+  #salvageLogsOf({ logs, lastSequence, salts }: Manifest): LogSalvage {
     const salvage = new LogSalvage()
     const damaged = logs.filter((number) => this.#isDamaged({ type: 'wal', number }))
     if (damaged.length === 0) {
       // As recovery does, so that a torn tail still leaves a prefix of the commits.
-      const read = logs.map((number) => Log.read(this.directory, number))
+      const read = logs.map((number) => Log.read(this.directory, number, salts.get(number)))
       for (const commits of replayableRecords(read, lastSequence + 1)) salvage.add(commits)
       return salvage
     }
     // A lost record could have held any key.
     for (const number of damaged) this.#suspect(fileName('wal', number), EVERY_KEY)
-    for (const number of logs) salvage.add(this.#commitsIn(number).filter((each) => each.firstSequence > lastSequence))
+    for (const number of logs) {
+      salvage.add(this.#commitsIn(number, salts.get(number)).filter((each) => each.firstSequence > lastSequence))
+    }
     return salvage
   }
 
@@ -162,16 +177,17 @@ class Repair implements NewFiles {
 
   async #surveyUnlisted(number: number): Promise<TableSalvage> {
     const id: FileId = { type: 'table', number }
-    const name = this.#headers.locate(id) ?? fileName('table', number)
-    const salvage = await new TableSalvage(this.directory, name, number).survey(this.#progress)
+    const { name, framing } = this.#headers.locate(id) ?? this.#headers.assume(id, fileName('table', number))
+    const salvage = await new TableSalvage(this.directory, name, framing).survey(this.#progress)
     if (!salvage.isWhole) this.#note(name, 'it is not all intact blocks and an index')
     return salvage
   }
 
-  #commitsIn(number: number): LogRecord[] {
-    const name = this.#headers.locate({ type: 'wal', number })
-    if (name === undefined) return []
-    const log = new Log(number, this.directory.pathOf(name), this.directory.readFile(name))
+  #commitsIn(number: number, salt?: Uint8Array): LogRecord[] {
+    const found = this.#headers.locate({ type: 'wal', number }, salt)
+    if (found === undefined) return []
+    const { name, framing } = found
+    const log = new Log(framing, this.directory.pathOf(name), this.directory.readFile(name))
     if (log.hasBadBytes) this.#note(name, 'it is not all intact records')
     return intactCommits(log)
   }

@@ -1,18 +1,13 @@
-import { Buffer } from 'node:buffer'
 import { Directory } from '../../base/files/directory.js'
 import { copyFile, tryLink } from '../../base/files/file-copy.js'
 import { damagedFolderName } from '../versions/inventory.js'
-import type { RepairReport } from './types.js'
+import { type Findings, writeFindings } from './findings.js'
 
 /**
  * Gives the damaged files a second, durable name in a new subfolder, and returns their paths there. The sweep
  * after the new manifest completes the move. A rename would hide them from the next repair if this one is killed.
  */
-export async function setAside(
-  directory: Directory,
-  names: readonly string[],
-  findings: Pick<RepairReport, 'problems' | 'suspectRanges'>,
-): Promise<string[]> {
+export async function setAside(directory: Directory, names: readonly string[], findings: Findings): Promise<string[]> {
   const taken = new Set(directory.list())
   let ordinal = 1
   while (taken.has(damagedFolderName(ordinal))) ordinal++
@@ -22,10 +17,7 @@ export async function setAside(
     const original = directory.open(name, 'read')
     await copyFile(original, folder, name).finally(() => original.close())
   }
-  // Once the new manifest counts, the store is sound, and nobody could work out again what was lost.
-  const hex = (key: Uint8Array | undefined) => key && Buffer.from(key).toString('hex')
-  const suspectRanges = findings.suspectRanges.map(({ gte, lt, file }) => ({ gte: hex(gte), lt: hex(lt), file }))
-  folder.writeFile('report.json', Buffer.from(`${JSON.stringify({ ...findings, suspectRanges }, null, 2)}\n`))
+  writeFindings(folder, findings, directory.key)
   folder.sync()
   return names.map((name) => folder.pathOf(name))
 }

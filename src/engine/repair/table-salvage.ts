@@ -1,7 +1,7 @@
 import { compare, Slice } from '../../base/bytes/slice.js'
 import { corruption } from '../../base/errors.js'
 import type { Directory } from '../../base/files/directory.js'
-import { FILE_HEADER_BYTES } from '../../base/files/file-format.js'
+import type { Framing } from '../../base/files/framing.js'
 import { type Entry, IS_OLDER } from '../../base/keys/entry.js'
 import { isEmpty, type KeyRange, successor } from '../../base/keys/key-range.js'
 import type { TableInfo } from '../../sstable/table-info.js'
@@ -26,7 +26,7 @@ export class TableSalvage implements Source {
   isWhole = false
   readonly #directory: Directory
   readonly #name: string
-  readonly #number: number
+  readonly #framing: Framing
   /** What the manifest says of the table, if there is a manifest. */
   readonly #info: TableInfo | undefined
   readonly #stretches: Stretch[] = []
@@ -36,23 +36,23 @@ export class TableSalvage implements Source {
   #entryCount = 0
   #hasStrayEntries = false
 
-  constructor(directory: Directory, name: string, number: number, info?: TableInfo) {
+  constructor(directory: Directory, name: string, framing: Framing, info?: TableInfo) {
     this.#directory = directory
     this.#name = name
-    this.#number = number
+    this.#framing = framing
     this.#info = info
   }
 
   async survey(progress: Progress): Promise<this> {
     const file = this.#directory.open(this.#name, 'read')
     try {
-      const walker = new FrameWalker(file, this.#number)
+      const walker = new FrameWalker(file, this.#framing)
       progress.expect(walker.sizeBytes)
-      for (let offset = FILE_HEADER_BYTES; offset < walker.sizeBytes; ) {
+      for (let offset = this.#framing.headerBytes; offset < walker.sizeBytes; ) {
         const end = walker.loadBlock(offset)
         if (end !== undefined) this.#noteBlock(walker, offset, end)
         else if (this.#stretches.at(-1)?.end === offset && walker.endsWithIndex(offset)) {
-          this.isWhole = this.#stretches[0].start === FILE_HEADER_BYTES && this.#stretches.length === 1
+          this.isWhole = this.#stretches[0].start === this.#framing.headerBytes && this.#stretches.length === 1
           break
         }
         const next = end ?? walker.skipDamage(offset)
@@ -79,7 +79,7 @@ export class TableSalvage implements Source {
   *items(): Generator<Entry, void> {
     const file = this.#directory.open(this.#name, 'read')
     try {
-      const walker = new FrameWalker(file, this.#number)
+      const walker = new FrameWalker(file, this.#framing)
       const order = new EntryOrder()
       for (const { start, end } of this.#stretches) {
         for (let offset: number | undefined = start; offset < end; ) {

@@ -5,6 +5,11 @@ export interface ProgressOptions {
   onProgress?: ((doneBytes: number, totalBytes: number) => void) | undefined
 }
 
+export interface RepairOptions extends ProgressOptions {
+  /** The 32 bytes that the store is encrypted with. Leave it out for a store that is not. */
+  encryptionKey?: Uint8Array
+}
+
 export interface Problem {
   /** The file's name within the store's directory, or `*.manifest` when there is no manifest. */
   file: string

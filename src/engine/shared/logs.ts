@@ -1,7 +1,8 @@
 import { Buffer } from 'node:buffer'
+import type { ByteBuffer } from '../../base/bytes/byte-buffer.js'
 import { corruption, messageOf, SkipstoneError } from '../../base/errors.js'
 import { type File, systemCodeOf } from '../../base/files/directory.js'
-import { FILE_HEADER_BYTES, fileName } from '../../base/files/file-format.js'
+import { fileName, headerBytesFor } from '../../base/files/file-format.js'
 import type { FileStatus } from '../../base/files/file-system.js'
 import type { OwnedDirectory } from '../../base/files/owned-directory.js'
 import { Loss } from '../../base/files/ownership.js'
@@ -24,6 +25,7 @@ export class Logs {
   readonly #directory: OwnedDirectory
   readonly #control: Control
   readonly #arenas: Arenas
+  readonly #headerBytes: number
   readonly #marker = new Batch()
   #writers: LogWriter[] = []
   #syncCount = 0
@@ -34,6 +36,7 @@ export class Logs {
     this.#directory = directory
     this.#control = control
     this.#arenas = arenas
+    this.#headerBytes = headerBytesFor(directory.key)
   }
 
   /** Every write up to this one is durable. */
@@ -55,18 +58,19 @@ export class Logs {
   append(arena: Arena, batch: Batch): void {
     const { totals, words } = this.#control
     const writer = this.#confirmedWriterFor(arena)
-    const offsetBytes = arena.words[Header.LogLength]
+    const offsetBytes = this.#lengthOf(arena)
+    let stored: ByteBuffer
     try {
-      writer.write(batch, offsetBytes, arena.nextSequence, totals[Total.SyncedSequence])
+      stored = writer.write(batch, offsetBytes, arena.nextSequence, totals[Total.SyncedSequence])
     } catch (error) {
       this.dropUncommittedTail(arena)
       throw error
     }
     const lastRecord = this.#lastRecordOf(arena)
     words[lastRecord] = offsetBytes
-    words[lastRecord + 1] = batch.buffer.view.getInt32(0, true)
-    arena.words[Header.LogLength] = offsetBytes + batch.buffer.length
-    totals[Total.LogBytes] += batch.buffer.length
+    words[lastRecord + 1] = stored.view.getInt32(0, true)
+    arena.words[Header.LogLength] = offsetBytes + stored.length
+    totals[Total.LogBytes] += stored.length
     totals[Total.UserBytes] += batch.sizeBytes - batch.count * OPERATION_HEADER_BYTES
   }
 
@@ -95,13 +99,13 @@ export class Logs {
   committedRecords(arena: Arena): LogRecord[] {
     if (arena.logNumber === NO_LOG) return []
     const log = Log.read(this.#directory, arena.logNumber)
-    const lengthBytes = arena.words[Header.LogLength]
+    const lengthBytes = this.#lengthOf(arena)
     const records: LogRecord[] = []
-    let at = FILE_HEADER_BYTES
-    for (const record of log.intactRecords()) {
+    let at = this.#headerBytes
+    for (const record of log.records) {
       if (at === lengthBytes || record.offsetBytes !== at) break
       if (record.count > 0) records.push(record)
-      at = record.encoded.end
+      at = record.endBytes
     }
     if (at !== lengthBytes) throw corruption(log.path, `the record at byte ${at} fails its checksum`)
     return records
@@ -112,7 +116,7 @@ export class Logs {
    * and blocks then stay as they were.
    */
   #zeroAhead(arena: Arena): void {
-    const lengthBytes = arena.words[Header.LogLength]
+    const lengthBytes = this.#lengthOf(arena)
     if (lengthBytes < arena.words[Header.LogZeroedTo]) return
     this.writerFor(arena).writeZeros(lengthBytes, ZEROED_BYTES)
     arena.words[Header.LogZeroedTo] = lengthBytes + ZEROED_BYTES
@@ -123,10 +127,10 @@ export class Logs {
     if (arena.logFailed) return
     const lastRecord = this.#lastRecordOf(arena)
     // A writer may have died between noting its record and committing it.
-    if (this.#control.words[lastRecord] >= arena.words[Header.LogLength]) this.#control.words[lastRecord] = 0
+    if (this.#control.words[lastRecord] >= this.#lengthOf(arena)) this.#control.words[lastRecord] = 0
     try {
       const writer = this.#confirmedWriterFor(arena)
-      writer.truncate(arena.words[Header.LogLength])
+      writer.truncate(this.#lengthOf(arena))
       writer.sync()
     } catch (error) {
       this.markFailed(arena, error)
@@ -187,15 +191,20 @@ export class Logs {
 
   #endsAsWritten(arena: Arena, file: File, sizeBytes: number): boolean {
     const { words } = this.#control
-    const lengthBytes = arena.words[Header.LogLength]
+    const lengthBytes = this.#lengthOf(arena)
     if (sizeBytes < lengthBytes) return false
     // Until a rebuild has cut it off, a dead writer's record may be there.
-    if (lengthBytes === FILE_HEADER_BYTES) return sizeBytes === lengthBytes || words[Word.Rebuilding] !== 0
+    if (lengthBytes === this.#headerBytes) return sizeBytes === lengthBytes || words[Word.Rebuilding] !== 0
     const lastRecord = this.#lastRecordOf(arena)
     if (words[lastRecord] === 0) return true
     const checksum = Buffer.alloc(4)
     file.readUpTo(checksum, checksum.length, words[lastRecord])
     return checksum.readInt32LE() === words[lastRecord + 1]
+  }
+
+  /** An arena starts its count at the shorter of the two kinds of header. */
+  #lengthOf(arena: Arena): number {
+    return Math.max(arena.words[Header.LogLength], this.#headerBytes)
   }
 
   #lastRecordOf(arena: Arena): number {

@@ -17,6 +17,8 @@ import { TURNS_BYTES } from './turns.js'
  */
 export interface StoreMemory {
   readonly settings: Settings
+  /** Shows which key an encrypted store has. The key itself is never broadcast or inherited. */
+  readonly keyProof: Uint8Array | undefined
   readonly control: ArrayBufferLike
   readonly turns: ArrayBufferLike
   readonly ledger: ArrayBufferLike
@@ -50,7 +52,7 @@ export function abandonStoreMemory(memory: StoreMemory, cachedBytes: number): vo
 }
 
 export function createStoreMemory(
-  { settings, firstCounter }: OpenRequest,
+  { settings, key, firstCounter }: OpenRequest,
   { manifest, lastFileNumber, unfinished }: Recovered,
   ledger: ArrayBufferLike,
 ): StoreMemory {
@@ -58,6 +60,8 @@ export function createStoreMemory(
   const lastSequence = commits.reduce((sequence, commit) => sequence + commit.count, manifest.lastSequence)
   const memory: StoreMemory = {
     settings,
+    // A copy, as a Buffer would bring all of Node's pool to every thread.
+    keyProof: key && new Uint8Array(key.newProof()),
     control: allocateShared(CONTROL_BYTES),
     turns: allocateShared(TURNS_BYTES),
     ledger,

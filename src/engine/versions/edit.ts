@@ -1,12 +1,13 @@
 import { compare } from '../../base/bytes/slice.js'
 import type { Directory } from '../../base/files/directory.js'
-import { fileName } from '../../base/files/file-format.js'
+import { ENCRYPTED_HEADER_BYTES, type FileId, fileName, saltOf } from '../../base/files/file-format.js'
+import { readHeader } from '../../base/files/framing.js'
 import type { OwnedDirectory } from '../../base/files/owned-directory.js'
 import { overlaps } from '../../base/keys/key-range.js'
 import { randomHex } from '../../base/random.js'
 import type { RangeTombstone } from '../../memtable/range-tombstones.js'
 import type { TableInfo } from '../../sstable/table-info.js'
-import { fileNamesOf, type Manifest, writeDraft, writeRanges } from './manifest.js'
+import { fileNamesOf, filesNamedBy, type Manifest, writeDraft, writeRanges } from './manifest.js'
 
 const STORE_ID_DIGITS = 32
 
@@ -45,6 +46,13 @@ function editLevels(base: Manifest, { removed = [], added = [], level = 0 }: Edi
   return levels
 }
 
+/** Those of the files that are new since `base` are read from their headers. */
+function saltsOf(directory: Directory, base: Manifest, files: readonly FileId[]): Map<number, Uint8Array> {
+  const read = ({ type, number }: FileId): Uint8Array =>
+    directory.withFile(fileName(type, number), 'read', (file) => saltOf(readHeader(file, ENCRYPTED_HEADER_BYTES)))
+  return new Map(files.map((file) => [file.number, base.salts.get(file.number) ?? read(file)]))
+}
+
 /** Makes the next manifest, and everything it names, durable as a draft. Nothing is in effect yet. */
 export function draftManifest(files: NewFiles, base: Manifest, edit: Edit): Manifest {
   const levels = editLevels(base, edit)
@@ -62,14 +70,17 @@ export function draftManifest(files: NewFiles, base: Manifest, edit: Edit): Mani
     writeRanges(files.directory, rangesNumber, tombstones)
   }
 
+  const logs = edit.logs ?? base.logs
+  const encrypted = files.directory.key === undefined ? [] : filesNamedBy({ levels, logs, rangesNumber })
   const manifest: Manifest = {
     number: files.nextFileNumber(),
     storeId: base.storeId ?? randomHex(STORE_ID_DIGITS),
     lastSequence: edit.lastSequence ?? base.lastSequence,
-    logs: edit.logs ?? base.logs,
+    logs,
     levels,
     rangesNumber,
     tombstones,
+    salts: saltsOf(files.directory, base, encrypted),
   }
   writeDraft(files.directory, manifest)
   // Or a crash could keep the rename and lose the name of a file that the manifest refers to.

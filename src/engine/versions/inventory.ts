@@ -1,6 +1,14 @@
 import { corruption, SkipstoneError } from '../../base/errors.js'
-import type { Directory } from '../../base/files/directory.js'
-import { FILE_HEADER_BYTES, type FileId, fileName, parseFileName } from '../../base/files/file-format.js'
+import type { Directory, File } from '../../base/files/directory.js'
+import {
+  ENCRYPTED_HEADER_BYTES,
+  type FileId,
+  fileName,
+  headerBytesFor,
+  isEncrypted,
+  parseFileName,
+} from '../../base/files/file-format.js'
+import { readHeader } from '../../base/files/framing.js'
 import { isLockName } from '../../base/files/lock-name.js'
 import { hasFence, isFenceName, readFence } from './leveldb-traces.js'
 
@@ -71,9 +79,15 @@ export class Inventory {
   get holdsData(): boolean {
     const holdsData = ({ type, number }: FileId): boolean =>
       type === 'wal'
-        ? this.#directory.withFile(fileName(type, number), 'read', (file) => file.size() > FILE_HEADER_BYTES)
+        ? this.#directory.withFile(fileName(type, number), 'read', (file) => !this.#isEmptyLog(file))
         : type !== 'draft'
     return this.files.some(holdsData)
+  }
+
+  /** An encrypted store's creation may be taken up again with no key. */
+  #isEmptyLog(file: File): boolean {
+    const start = readHeader(file, ENCRYPTED_HEADER_BYTES + 1)
+    return start.length <= (isEncrypted(start) ? ENCRYPTED_HEADER_BYTES : headerBytesFor(this.#directory.key))
   }
 }
 

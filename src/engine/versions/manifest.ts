@@ -2,10 +2,11 @@
 // the highest number counts, so there is no log of edits whose tail could be in doubt.
 //
 //   | store id: sized, from format 2 | last sequence: u64 | ranges file: u64 | logs: list of u64
-//   | for each of 7 levels: list of tables | list of expiry times, from format 2 |
+//   | for each of 7 levels: list of tables | list of expiry times, from format 2 | list of salts, if encrypted |
 //   table: | number | size | index offset | oldest sequence | newest sequence | entries | deletions
 //          | older versions | horizon |, each a u64, then | smallest: sized | largest: sized | records: u64, from format 2 |
 //   expiry times, of a table with a put that expires: | its number: u64 | first: f64 | rewrite at: f64 | last: f64 |
+//   salt, of each file that it names: | its number: u64 | salt: sized |
 //
 // Clears that have left the memtable stand in a ranges file, until no table holds anything that they hide:
 //
@@ -17,7 +18,8 @@ import { ByteBuffer } from '../../base/bytes/byte-buffer.js'
 import type { ByteReader } from '../../base/bytes/byte-reader.js'
 import { compare, Slice } from '../../base/bytes/slice.js'
 import type { Directory } from '../../base/files/directory.js'
-import { FILE_HEADER_BYTES, fileName, readFramedFile, writeFramedFile } from '../../base/files/file-format.js'
+import { FILE_HEADER_BYTES, type FileId, fileName } from '../../base/files/file-format.js'
+import { readFramedFile, writeFramedFile } from '../../base/files/framing.js'
 import { NEVER } from '../../base/keys/expiry.js'
 import { isEmpty } from '../../base/keys/key-range.js'
 import type { RangeTombstone } from '../../memtable/range-tombstones.js'
@@ -41,20 +43,40 @@ export interface Manifest {
   /** 0 when there are no tombstones. */
   readonly rangesNumber: number
   readonly tombstones: readonly RangeTombstone[]
+  /** By number. They bind an encrypted store's files to it: another copy may have the same key and numbers. */
+  readonly salts: ReadonlyMap<number, Uint8Array>
 }
 
 export function emptyManifest(lastSequence: number): Manifest {
   const levels = Array.from({ length: LEVEL_COUNT }, () => [])
-  return { number: 0, storeId: undefined, lastSequence, logs: [], levels, rangesNumber: 0, tombstones: [] }
+  return {
+    number: 0,
+    storeId: undefined,
+    lastSequence,
+    logs: [],
+    levels,
+    rangesNumber: 0,
+    tombstones: [],
+    salts: new Map(),
+  }
 }
 
-export function fileNamesOf(manifest: Manifest): string[] {
+export function filesNamedBy({
+  levels,
+  logs,
+  rangesNumber,
+}: Pick<Manifest, 'levels' | 'logs' | 'rangesNumber'>): FileId[] {
   return [
-    ...manifest.levels.flat().map((table) => fileName('table', table.number)),
-    ...manifest.logs.map((number) => fileName('wal', number)),
-    ...(manifest.rangesNumber === 0 ? [] : [fileName('ranges', manifest.rangesNumber)]),
-    fileName('manifest', manifest.number),
+    ...levels.flat().map(({ number }): FileId => ({ type: 'table', number })),
+    ...logs.map((number): FileId => ({ type: 'wal', number })),
+    ...(rangesNumber === 0 ? [] : [{ type: 'ranges', number: rangesNumber } as const]),
   ]
+}
+
+/** With the manifest's own. */
+export function fileNamesOf(manifest: Manifest): string[] {
+  const named = filesNamedBy(manifest).map(({ type, number }) => fileName(type, number))
+  return [...named, fileName('manifest', manifest.number)]
 }
 
 const TABLE_NUMBERS = [
@@ -86,6 +108,7 @@ export function writeDraft(directory: Directory, manifest: Manifest): void {
     }
   }
   appendExpiryTimes(output, manifest.levels.flat())
+  if (directory.key !== undefined) appendSalts(output, manifest.salts)
   writeFramedFile(directory, { type: 'draft', number: manifest.number }, output)
 }
 
@@ -114,6 +137,8 @@ export function readManifestAlone(
   const logs = reader.list(() => reader.uint53())
   const levels = Array.from({ length: LEVEL_COUNT }, () => reader.list(() => readTableInfo(reader, version)))
   if (version > 1) readExpiryTimes(reader, levels.flat())
+  const salts =
+    directory.key === undefined ? new Map() : readSalts(reader, filesNamedBy({ levels, logs, rangesNumber }))
   reader.finish()
 
   const numbers = [...logs, ...levels.flat().map((table) => table.number), rangesNumber]
@@ -127,11 +152,12 @@ export function readManifestAlone(
     const inOrder = level.every((table, at) => at === 0 || compare(level[at - 1].largest, table.smallest) < 0)
     reader.require(inOrder, 'the tables of a level overlap')
   }
-  return { number, storeId, lastSequence, logs, levels, rangesNumber }
+  return { number, storeId, lastSequence, logs, levels, rangesNumber, salts }
 }
 
 export function readTombstones(directory: Directory, manifest: Omit<Manifest, 'tombstones'>): RangeTombstone[] {
-  return readRanges(directory, manifest.rangesNumber, manifest.lastSequence)
+  const { rangesNumber, lastSequence, salts } = manifest
+  return readRanges(directory, rangesNumber, lastSequence, salts.get(rangesNumber))
 }
 
 function readTableInfo(reader: ByteReader, version: number): TableInfo {
@@ -184,6 +210,23 @@ function readExpiryTimes(reader: ByteReader, tables: readonly TableInfo[]): void
   for (const table of tables) Object.assign(table, timesOf.get(table.number))
 }
 
+function appendSalts(output: ByteBuffer, salts: Manifest['salts']): void {
+  output.appendUint32(salts.size)
+  for (const [number, salt] of salts) {
+    output.appendUint53(number)
+    output.appendSized(Slice.of(Buffer.from(salt)))
+  }
+}
+
+function readSalts(reader: ByteReader, files: readonly FileId[]): Manifest['salts'] {
+  const salts = new Map(reader.list(() => [reader.uint53(), new Uint8Array(reader.sized().subarray())] as const))
+  reader.require(
+    files.every(({ number }) => salts.has(number)),
+    'it lacks the salt of a file',
+  )
+  return salts
+}
+
 export function writeRanges(directory: Directory, number: number, tombstones: readonly RangeTombstone[]): void {
   const output = new ByteBuffer()
   output.appendUint32(tombstones.length)
@@ -195,9 +238,14 @@ export function writeRanges(directory: Directory, number: number, tombstones: re
   writeFramedFile(directory, { type: 'ranges', number }, output)
 }
 
-export function readRanges(directory: Directory, number: number, lastSequence = SEQUENCE_LIMIT - 1): RangeTombstone[] {
+export function readRanges(
+  directory: Directory,
+  number: number,
+  lastSequence = SEQUENCE_LIMIT - 1,
+  salt?: Uint8Array,
+): RangeTombstone[] {
   if (number === 0) return []
-  const { reader } = readFramedFile(directory, { type: 'ranges', number })
+  const { reader } = readFramedFile(directory, { type: 'ranges', number }, salt)
   const tombstones = reader.list(() => {
     const [sequence, lower, upper] = [reader.uint53(), reader.sized(), reader.sized()]
     return { lower, upper: upper.length === 0 ? undefined : upper, sequence }

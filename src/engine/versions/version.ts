@@ -38,7 +38,7 @@ export class Version {
     const known = new Map(previous?.tables.map((table) => [table.info.number, table]))
     this.manifest = manifest
     this.levels = manifest.levels.map((level) =>
-      level.map((info) => known.get(info.number) ?? new Table(info, files, cache)),
+      level.map((info) => known.get(info.number) ?? new Table(info, files, cache, manifest.salts.get(info.number))),
     )
     this.tables = this.levels.flat()
     this.runs = this.levels.flatMap(runsOf)

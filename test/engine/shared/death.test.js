@@ -57,6 +57,12 @@ describe('the others carry on, with no half batch and no resolved write lost, wh
   const commit = ['locked', 'logged', 'reserved', 'before-publish'].map((point) => `commit:${point}`)
   test('in a commit', killAt([...commit, 'memtable:applied-one', 'arenas:mid-rotate']))
 
+  const encryptionKey = new Uint8Array(32).fill(7)
+  test(
+    'in an encrypted store',
+    killAt(['commit:logged', 'memtable:applied-one', 'arenas:mid-rotate'], { encryptionKey }),
+  )
+
   for (const memtable of MEMTABLES) test(`inside the ${memtable}`, killAt(INDEX_POINTS[memtable], { memtable }))
 
   const maintenance = ['step', 'before-publish', 'published'].map((point) => `maintenance:${point}`)

@@ -28,6 +28,18 @@ const MOST_OPERATIONS = 200_000
 const [replayedName, replayedSeed, replayedPoint] = process.env.SKIPSTONE_REPLAY?.split('/') ?? []
 export const isReplay = replayedName !== undefined
 
+let defaultOptions = {}
+
+/** Every store that the harness opens during `work` gets these options. */
+export async function withDefaultOptions(options, work) {
+  defaultOptions = options
+  try {
+    return await work()
+  } finally {
+    defaultOptions = {}
+  }
+}
+
 /** Buffers so small that a few dozen writes rotate, flush and compact. */
 export function storeOptions(disk, { testing, ...options } = {}) {
   return {
@@ -38,6 +50,7 @@ export function storeOptions(disk, { testing, ...options } = {}) {
     blockSize: 256,
     cacheSize: 0,
     testing: { fileSystem: disk, manualMaintenance: true, ...testing },
+    ...defaultOptions,
     ...options,
   }
 }
