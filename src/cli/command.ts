@@ -7,11 +7,18 @@ import type { Range } from '../store/types.js'
 import { bytesOfArgument, type Encoding, encodingNamed } from './encode.js'
 import { type ExitCode, Failure } from './failure.js'
 import { BOUND_FLAGS, COMMON_FLAGS, type Flags, type FlagValues, type SharedFlagValues } from './flags.js'
+import { type KeyOption, keyOptionFrom } from './key-file.js'
 import type { Output } from './output.js'
 import type { WithProgress } from './progress-bar.js'
 
-export interface CommandLine {
+/** What it takes to open a store. */
+export interface Location {
   readonly directory: string
+  readonly keyOption: KeyOption
+}
+
+export interface CommandLine {
+  readonly location: Location
   /** Those after the directory. */
   readonly operands: readonly string[]
   readonly flags: SharedFlagValues
@@ -62,7 +69,8 @@ export function parseCommandLine(command: Command, args: string[]): CommandLine 
     const [directory, ...operands] = positionals
     const keyEncoding = encodingNamed('--key-encoding', flags['key-encoding'] ?? 'auto')
     const valueEncoding = encodingNamed('--value-encoding', flags['value-encoding'] ?? 'auto')
-    return { directory, operands, flags, keyEncoding, valueEncoding, range: rangeOf(flags, keyEncoding) }
+    const location = { directory, keyOption: keyOptionFrom('--key-file', flags['key-file']) }
+    return { location, operands, flags, keyEncoding, valueEncoding, range: rangeOf(flags, keyEncoding) }
   } catch (error) {
     if (!codeOf(error)?.startsWith('ERR_PARSE_ARGS')) throw error
     const advice = 'An operand that starts with a dash goes after --'

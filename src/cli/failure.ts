@@ -9,6 +9,7 @@ export const ExitCode = {
   Damaged: 5,
   BadData: 6,
   Failed: 7,
+  WrongKey: 8,
   Interrupted: 130,
 } as const
 export type ExitCode = (typeof ExitCode)[keyof typeof ExitCode]
@@ -21,6 +22,7 @@ const EXIT_CODES: Readonly<Record<string, ExitCode>> = {
   SKIPSTONE_NOT_A_STORE: ExitCode.NoStore,
   LEVEL_LOCKED: ExitCode.Locked,
   LEVEL_CORRUPTION: ExitCode.Damaged,
+  SKIPSTONE_WRONG_KEY: ExitCode.WrongKey,
   SKIPSTONE_BAD_DATA: ExitCode.BadData,
   SKIPSTONE_INTERRUPTED: ExitCode.Interrupted,
 }
@@ -29,6 +31,8 @@ const EXIT_CODES: Readonly<Record<string, ExitCode>> = {
 const REWORDINGS: readonly [RegExp, string][] = [
   [/(the store does not exist) \(.*\)$/, '$1'],
   [/Open it with the option migrate: true/, 'Run `skipstone migrate`'],
+  [/as the option encryptionKey/, 'with --key-file'],
+  [/make a checkpoint with the key/, 'run `skipstone backup` with --new-key-file'],
   [/run repair\(\)/, 'run `skipstone repair`'],
 ]
 

@@ -16,6 +16,7 @@ export type FlagValues<Taken extends Flags> = {
 }
 
 export const COMMON_FLAGS = {
+  'key-file': { type: 'string', takes: 'file', help: "An encrypted store's key: 32 bytes, or 64 hex digits" },
   json: { type: 'boolean', help: 'Print results and errors as JSON' },
   help: { type: 'boolean', short: 'h', help: "Show a command's help" },
 } as const

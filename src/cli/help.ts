@@ -7,7 +7,7 @@ const ENCODINGS_HELP = `Encodings: auto, utf8, json, msgpack, ordered, hex, base
 With auto, values are shown as text or msgpack, whichever they are, and anything else as bytes.`
 
 const EXIT_CODES_HELP = `Exit codes: 0 done, 1 no such key, 2 wrong usage, 3 no store there, 4 store in use,
-5 store damaged, 6 bad data, 7 any other failure, 130 interrupted.`
+5 store damaged, 6 bad data, 7 any other failure, 8 wrong encryption key, 130 interrupted.`
 
 function twoColumns(rows: readonly (readonly [string, string])[]): string[] {
   const width = Math.max(...rows.map(([left]) => left.length))

@@ -9,8 +9,8 @@ export default defineCommand({
   flags: { ...KEY_ENCODING_FLAG, ...BOUND_FLAGS },
   summary: 'Drop overwritten and deleted data now',
   details: 'A store does this by itself in time. Close the app first.',
-  async run({ directory, range, output, withProgress }) {
-    const sizes = await withStore(directory, 'change', async (store) => {
+  async run({ location, range, output, withProgress }) {
+    const sizes = await withStore(location, 'change', async (store) => {
       const { tables, logs } = store.stats().bytes
       await withProgress('Compacting', () => store.compact(range))
       return { beforeBytes: tables + logs, afterBytes: store.stats().bytes.tables }

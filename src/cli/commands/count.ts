@@ -8,8 +8,8 @@ export default defineCommand({
   flags: { ...KEY_ENCODING_FLAG, ...BOUND_FLAGS, ...LIMIT_FLAG },
   summary: 'Count keys',
   details: 'The count is exact. Works beside a running app.',
-  async run({ directory, range, output }) {
-    const count = await withStore(directory, 'read', (store) => store.count(range))
+  async run({ location, range, output }) {
+    const count = await withStore(location, 'read', (store) => store.count(range))
     return output.report({ count }, [String(count)])
   },
 })

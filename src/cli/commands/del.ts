@@ -9,9 +9,9 @@ export default defineCommand({
   flags: { ...KEY_ENCODING_FLAG },
   summary: 'Delete a key',
   details: 'A key that is not there is no error.',
-  async run({ directory, operands, keyEncoding, output }) {
+  async run({ location, operands, keyEncoding, output }) {
     const key = bytesOfArgument('The key', operands[0], keyEncoding)
-    const deleted = await withStore(directory, 'change', async (store) => {
+    const deleted = await withStore(location, 'change', async (store) => {
       if (!store.has(key)) return false
       await store.delete(key, { sync: true })
       return true

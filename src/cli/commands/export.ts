@@ -13,8 +13,8 @@ export default defineCommand({
   flags: { ...ENCODING_FLAGS, ...BOUND_FLAGS, ...LIMIT_FLAG, ...REVERSE_FLAG },
   summary: 'Write entries to standard output as JSON Lines',
   details: '`import` makes the same bytes from them. They are from one instant. Works beside a running app.',
-  run: ({ directory, keyEncoding, valueEncoding, range, output, withProgress }) =>
-    withStore(directory, 'read', (store) => {
+  run: ({ location, keyEncoding, valueEncoding, range, output, withProgress }) =>
+    withStore(location, 'read', (store) => {
       const decodeKey = keyDecoder(keyEncoding)
       const decodeValue = valueDecoder(valueEncoding, store, range)
       function* lines(bar?: ProgressBar): Generator<string> {

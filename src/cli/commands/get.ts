@@ -14,10 +14,10 @@ export default defineCommand({
   summary: 'Print the value of a key',
   details: 'Exits with 1 if there is no such key. Works beside a running app.',
   async run(invocation) {
-    const { directory, operands, flags, keyEncoding, valueEncoding, output } = invocation
+    const { location, operands, flags, keyEncoding, valueEncoding, output } = invocation
     if (flags.raw && flags.json) throw new Failure('SKIPSTONE_USAGE', 'Choose one of --raw and --json')
     const key = bytesOfArgument('The key', operands[0], keyEncoding)
-    return withStore(directory, 'read', async (store) => {
+    return withStore(location, 'read', async (store) => {
       const bytes = store.get(key)
       if (bytes === undefined) throw new Failure('LEVEL_NOT_FOUND', `There is no key ${describe(operands[0])}`)
       if (flags.raw) return output.isTerminal ? output.printLines([bytes.toString()]) : void (await output.write(bytes))

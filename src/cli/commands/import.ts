@@ -118,7 +118,7 @@ class Importer {
   /** Not before there is something to store, so that the wrong file creates nothing. */
   async #open(): Promise<ByteStore> {
     if (this.#store !== undefined) return this.#store
-    this.#store = await openBytes(this.#invocation.directory, 'create')
+    this.#store = await openBytes(this.#invocation.location, 'create')
     this.#heldMsgpack = this.#invocation.valueEncoding === 'auto' && holdsMsgpack(this.#store)
     return this.#store
   }

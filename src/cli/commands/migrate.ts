@@ -9,15 +9,17 @@ export default defineCommand({
   flags: {},
   summary: 'Convert a LevelDB database, in place',
   details: 'The original files are kept in a subfolder. It can be stopped and run again. Close the app first.',
-  async run({ directory, output, withProgress }) {
-    const report = await withProgress('Migrating', (bar) => migrateDirectory(directory, { onProgress: bar?.update }))
+  async run({ location, output, withProgress }) {
+    const report = await withProgress('Migrating', (bar) =>
+      migrateDirectory(location.directory, { ...location.keyOption, onProgress: bar?.update }),
+    )
     if (report.migrated) {
       return output.report(report, [
         `Migrated ${formatEntries(report.entries)}. The original files are in ${report.originals}`,
       ])
     }
     // An empty directory is more likely a mistake than a store.
-    await withStore(directory, 'read', () => {})
+    await withStore(location, 'read', () => {})
     return output.report(report, ['Already a Skipstone store, and unchanged'])
   },
 })

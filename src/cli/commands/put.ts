@@ -11,11 +11,11 @@ export default defineCommand({
   summary: 'Set a key, and create the store if there is none',
   details: `With auto, the value is stored as text, or as msgpack if the one it replaces or those beside it are.
 For msgpack and ordered, what parses as JSON is JSON, and a bare word is a string.`,
-  async run({ directory, operands, keyEncoding, valueEncoding, output }) {
+  async run({ location, operands, keyEncoding, valueEncoding, output }) {
     const key = bytesOfArgument('The key', operands[0], keyEncoding)
     // Before the store is opened, so that a bad value creates none.
     const value = bytesOfArgument('The value', operands[1], valueEncoding)
-    const storedAs = await withStore(directory, 'create', async (store) => {
+    const storedAs = await withStore(location, 'create', async (store) => {
       // Text among msgpack would make the app's next read of this key throw.
       const followsMsgpack = valueEncoding === 'auto' && holdsMsgpack(store, key)
       await store.put(key, followsMsgpack ? bytesOfArgument('The value', operands[1], 'msgpack') : value, {

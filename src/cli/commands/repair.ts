@@ -11,8 +11,10 @@ export default defineCommand({
   flags: {},
   summary: 'Make a damaged store sound, with all that is intact',
   details: 'Damaged files are moved aside, and the keys that may have suffered are listed. Close the app first.',
-  async run({ directory, output, withProgress }) {
-    const report = await withProgress('Repairing', (bar) => repair(directory, { onProgress: bar?.update }))
+  async run({ location, output, withProgress }) {
+    const report = await withProgress('Repairing', (bar) =>
+      repair(location.directory, { ...location.keyOption, onProgress: bar?.update }),
+    )
     const hex = (key: Uint8Array | undefined): string | null => (key ? Buffer.from(key).toString('hex') : null)
     const suspectRanges = report.suspectRanges.map(({ gte, lt, file }) => ({ gte: hex(gte), lt: hex(lt), file }))
     return output.report({ ...report, suspectRanges }, [

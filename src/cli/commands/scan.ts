@@ -18,7 +18,7 @@ export default defineCommand({
   summary: 'Print entries in key order',
   details: 'One to a line, with a tab between key and value. Works beside a running app.',
   run: (invocation) =>
-    withStore(invocation.directory, 'read', (store) => {
+    withStore(invocation.location, 'read', (store) => {
       const { flags, keyEncoding, valueEncoding, range, output } = invocation
       const decodeKey = keyDecoder(keyEncoding)
       const keyOf = (key: Buffer): Decoded => decodeKey(key) ?? refuse(invocation, 'key', key)

@@ -11,9 +11,9 @@ export default defineCommand({
   flags: {},
   summary: 'Draw the levels, with their sizes',
   details: 'Entries are versions of keys, deletions included. Works beside a running app.',
-  async run({ directory, output }) {
+  async run({ location, output }) {
     // The other figures count the work of this process, which has done none.
-    const { levels, bytes, missing } = await withStore(directory, 'read', (store) => store.stats())
+    const { levels, bytes, missing } = await withStore(location, 'read', (store) => store.stats())
     return output.report({ levels, bytes: { tables: bytes.tables, logs: bytes.logs }, missing }, [
       ...drawLevels(levels),
       `Logs not yet in tables: ${formatBytes(bytes.logs)}`,

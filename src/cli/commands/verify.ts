@@ -8,8 +8,10 @@ export default defineCommand({
   flags: {},
   summary: 'Check every checksum and ordering rule',
   details: 'Exits with 5 if the store is damaged. Changes nothing, and works beside a running app.',
-  async run({ directory, output, withProgress }) {
-    const result = await withProgress('Verifying', (bar) => verify(directory, { onProgress: bar?.update }))
+  async run({ location, output, withProgress }) {
+    const result = await withProgress('Verifying', (bar) =>
+      verify(location.directory, { ...location.keyOption, onProgress: bar?.update }),
+    )
     const verdict = result.ok
       ? 'The store is sound'
       : 'The store is damaged. Restore a backup, or run `skipstone repair` to keep what is intact'
