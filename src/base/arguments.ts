@@ -2,9 +2,13 @@
 import { describe, invalidArgument, SkipstoneError } from './errors.js'
 
 export function checkObject(what: string, value: unknown): asserts value is object {
-  if (typeof value !== 'object' || value === null || Array.isArray(value) || ArrayBuffer.isView(value)) {
-    throw invalidArgument(what, 'an object', value)
+  if (typeof value === 'string' || ArrayBuffer.isView(value)) {
+    // Not quoted: it may be an encryption key, given in place of the options.
+    const kind = typeof value === 'string' ? 'a string' : 'binary data'
+    throw new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `${what} must be an object, not ${kind}`)
   }
+  if (typeof value !== 'object' || value === null || Array.isArray(value))
+    throw invalidArgument(what, 'an object', value)
 }
 
 export function checkFields(what: string, value: unknown, fields: readonly string[]): void {

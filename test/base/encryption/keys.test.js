@@ -80,6 +80,19 @@ test.for([['a1'.repeat(16)], [undefined], [null], [Buffer.alloc(31, 0xa1)], [new
   },
 )
 
+test('a key in the wrong place is neither quoted nor ignored', async () => {
+  const path = newPath()
+  const invalid = (message) => ({ code: 'SKIPSTONE_INVALID_ARGUMENT', message })
+  await expect(open(path, KEY.toString('hex'))).rejects.toMatchObject(
+    invalid('The options must be an object, not a string'),
+  )
+  await expect(verify(path, KEY)).rejects.toMatchObject(invalid('The options must be an object, not binary data'))
+  await expect(openLevel(path, { encryptionkey: KEY }, {})).rejects.toMatchObject(
+    invalid(expect.stringContaining('encryptionKey')),
+  )
+  expect(existsSync(path)).toBe(false)
+})
+
 test('a second handle needs the same key, on any thread', async () => {
   const cast = new Cast({ ...SMALL, ...WITH_KEY })
   const store = await openForTest(cast.path, cast.options)
