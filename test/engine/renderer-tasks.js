@@ -38,6 +38,10 @@ export async function model(directory) {
   return { runs, maintenance }
 }
 
+export function encryptedModel(directory) {
+  return runModel(open, directory, 1, 300, { encryptionKey: new Uint8Array(32).fill(7) })
+}
+
 /** Fills a memtable, and then only watches its table grow from one turn of the event loop to the next. */
 export async function flushUnasked(directory) {
   const store = await open(directory, { writeBufferSize: 16 << 20, valueEncoding: 'utf8', compression: false })

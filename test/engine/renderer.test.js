@@ -23,6 +23,10 @@ test.each([
   expect(result.runs.some(({ flushes, compactions }) => flushes > 0 && compactions > 0)).toBe(true)
 })
 
+test('the model test passes on an encrypted store under all three conditions', async () => {
+  expect((await runUnder(ALL, 'encryptedModel')).flushes).toBeGreaterThan(0)
+})
+
 const EACH_ALONE = process.env.SKIPSTONE_STRESS ? ALL.map((condition) => [[condition]]) : []
 
 test.each([[ALL], ...EACH_ALONE])("abstract-level's suite passes with %j", async (conditions) => {

@@ -1,6 +1,14 @@
 import { describe, expect, test } from 'vitest'
 import { repair, verify } from '../../../build/index.js'
-import { differingKeys, entriesIn, flipped, isSuspect, readFiles, writeFiles } from '../../engine/repair/sample.js'
+import {
+  differingKeys,
+  entriesIn,
+  flipped,
+  isSuspect,
+  readFiles,
+  withStore,
+  writeFiles,
+} from '../../engine/repair/sample.js'
 import { STRESS } from '../../support/stores.js'
 import { temporaryDirectory } from '../../support/temporary.js'
 import { decrypt, forged, HEADER_BYTES, partsOf } from './by-the-docs.js'
@@ -122,6 +130,19 @@ test('a torn last record is dropped, and is no damage', async () => {
     expect(await verify(path, WITH_KEY)).toEqual({ ok: true, problems: [] })
     expect(await read(path)).toEqual(ENTRIES.slice(0, -1))
   }
+})
+
+test('a synced record that looks torn is damage', async () => {
+  const write = async (store) => {
+    for (const [key, value] of ENTRIES) await store.put(key, value, { sync: true })
+    return readFiles(source)
+  }
+  const source = temporaryDirectory()
+  const files = await withStore(source, write, { ...TEXT, ...WITH_KEY })
+  const name = [...files.keys()].find((each) => each.endsWith('.wal'))
+  files.get(name).fill(0, HEADER_BYTES + 20, HEADER_BYTES + 40)
+  const { entries } = await expectDamage(writeFiles(temporaryDirectory(), files), name)
+  expect(entries).toEqual(ENTRIES.slice(1))
 })
 
 test('a repair finds the blocks past a damaged one, and encrypts its report', async () => {

@@ -11,6 +11,7 @@ import {
   CLOSED,
   CRASHED,
   differingKeys,
+  encryptedSample,
   entriesIn,
   flipped,
   isSuspect,
@@ -22,7 +23,7 @@ import {
 } from './sample.js'
 
 /** Reads in every way. Each read that does not throw must be right. Returns the errors. */
-async function errorsOfReading(path, expected) {
+async function errorsOfReading(path, { entries: expected, options }) {
   const errors = []
   const attempt = (read) => {
     try {
@@ -32,19 +33,23 @@ async function errorsOfReading(path, expected) {
     }
   }
   const wrong = []
-  await withStore(path, (store) => {
-    for (const reverse of [false, true]) {
-      const seen = []
-      const count = errors.length
-      attempt(() => {
-        for (const entry of store.entries({ reverse })) seen.push(entry)
-      })
-      const all = reverse ? expected.toReversed() : expected
-      wrong.push(...differingKeys(seen, errors.length > count ? all.slice(0, seen.length) : all))
-    }
-    for (const entry of expected)
-      attempt(() => wrong.push(...differingKeys([[entry[0], store.get(entry[0])]], [entry])))
-  }).catch((error) => errors.push(error))
+  await withStore(
+    path,
+    (store) => {
+      for (const reverse of [false, true]) {
+        const seen = []
+        const count = errors.length
+        attempt(() => {
+          for (const entry of store.entries({ reverse })) seen.push(entry)
+        })
+        const all = reverse ? expected.toReversed() : expected
+        wrong.push(...differingKeys(seen, errors.length > count ? all.slice(0, seen.length) : all))
+      }
+      for (const entry of expected)
+        attempt(() => wrong.push(...differingKeys([[entry[0], store.get(entry[0])]], [entry])))
+    },
+    options,
+  ).catch((error) => errors.push(error))
   expect(wrong).toEqual([])
   return errors
 }
@@ -52,22 +57,25 @@ async function errorsOfReading(path, expected) {
 /** `changes` holds the new bytes of each damaged file. */
 async function check(path, sample, changes, label, { isHarmless = false } = {}) {
   const files = sample.with(changes)
+  const { options } = sample
   const names = changes.map(([name, bytes]) => (bytes === undefined ? name.replace(/\d+(?=\.manifest)/, '*') : name))
   try {
-    for (const error of await errorsOfReading(writeFiles(path, files), sample.entries)) {
+    for (const error of await errorsOfReading(writeFiles(path, files), sample)) {
       expect(error.code, error.stack).toBe('LEVEL_CORRUPTION')
       expect(
         names.some((name) => error.message.includes(name)),
         error.message,
       ).toBe(true)
     }
-    const { problems } = await verify(writeFiles(path, files))
+    const { problems } = await verify(writeFiles(path, files), options)
     expect(problems.length === 0).toBe(isHarmless)
     for (const { file } of problems) expect(names).toContain(file)
 
-    const report = await repair(path)
-    expect(differingKeys(await entriesIn(path), sample.entries).filter((key) => !isSuspect(report, key))).toEqual([])
-    expect(await verify(path)).toEqual({ ok: true, problems: [] })
+    const report = await repair(path, options)
+    expect(
+      differingKeys(await entriesIn(path, options), sample.entries).filter((key) => !isSuspect(report, key)),
+    ).toEqual([])
+    expect(await verify(path, options)).toEqual({ ok: true, problems: [] })
     const moved = report.movedFiles.map((file) => basename(file))
     const aside = moved.length === 0 ? new Map() : readFiles(`${path}/damaged-1`)
     for (const name of moved) expect(aside.get(name).equals(files.get(name))).toBe(true)
@@ -86,14 +94,14 @@ function offsetsIn(bytes, random, count) {
 }
 
 /** The crashed store's tables are the closed store's. */
-const filesOf = (sample) => [...sample.files].filter(([name]) => sample === CLOSED || !name.endsWith('.table'))
+const filesOf = (sample) => [...sample.files].filter(([name]) => sample !== CRASHED || !name.endsWith('.table'))
 
 /** A marker holds no write, so nothing is lost with it. */
 function isInMarker(name, bytes, offset) {
   return partsOf(name, bytes).some(({ start, end, count }) => count === 0 && offset >= start && offset < end)
 }
 
-describe.each([CLOSED, CRASHED])('a $name store', (sample) => {
+describe.each([CLOSED, CRASHED, await encryptedSample()])('a $name store', (sample) => {
   test('with a bit flipped', { timeout: 3_600_000 }, async () => {
     const [path, random] = [temporaryDirectory(), seededRandom(SEED)]
     for (const [name, bytes] of filesOf(sample)) {

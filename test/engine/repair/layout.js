@@ -4,11 +4,11 @@ import { crc32 } from 'node:zlib'
 export const numberOf = (name) => Number.parseInt(name, 10)
 const place = (name, offset) => (Math.imul(numberOf(name), 0x9e3779b1) + offset) >>> 0
 
-/** The frames of a file, or the records of a log. */
+/** The frames of a file, or the records of a log in the clear. */
 export function partsOf(name, bytes) {
   const isLog = name.endsWith('.wal')
   const parts = []
-  for (let start = 16; start < bytes.length; start = parts.at(-1).end) {
+  for (let start = bytes[7] === 0 ? 16 : 52; start < bytes.length; start = parts.at(-1).end) {
     const payload = start + (isLog ? 32 : 9)
     const end = payload + bytes.readUInt32LE(start + (isLog ? 8 : 4))
     parts.push({

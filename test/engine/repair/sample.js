@@ -37,11 +37,13 @@ export function diskWith(files, options) {
 
 export const on = (fileSystem) => ({ testing: { fileSystem, manualMaintenance: true } })
 
-function sample(name, steps) {
-  const files = readFiles(fileURLToPath(new URL(`../../fixtures/format-1/${name}`, import.meta.url)))
+const fixturePath = (name) => fileURLToPath(new URL(`../../fixtures/format-1/${name}`, import.meta.url))
+
+function sample(name, steps, files = readFiles(fixturePath(name)), options = {}) {
   return {
     name,
     files,
+    options,
     entries: entriesAfter(steps),
     named: (type) => [...files.keys()].filter((file) => file.endsWith(type)),
     with: (changes) => new Map([...files, ...changes]),
@@ -50,6 +52,25 @@ function sample(name, steps) {
 
 export const CLOSED = sample('closed', TABLE_STEPS)
 export const CRASHED = sample('crashed', [...TABLE_STEPS, ...LOG_STEPS])
+
+/** The closed store, written again under a key. */
+export async function encryptedSample() {
+  const options = { encryptionKey: Buffer.alloc(32, 'damage') }
+  const disk = diskWith(CLOSED.files)
+  await withStore('/store', (store) => store.checkpoint('/copy', options), {
+    ...on(disk),
+    readOnly: true,
+    blockSize: 256,
+  })
+  const copy = new Directory(disk, '/copy')
+  const names = copy.list().filter((name) => name !== 'CURRENT')
+  return sample(
+    'closed and encrypted',
+    TABLE_STEPS,
+    new Map(names.sort().map((name) => [name, copy.readFile(name)])),
+    options,
+  )
+}
 
 export function flipped(bytes, offset, bit = 0) {
   const copy = Buffer.from(bytes)
