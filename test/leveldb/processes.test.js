@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { fileLockModule } from '../../build/base/native-modules.js'
 import { setRaceHook } from '../../build/base/threads/race-point.js'
 import { migrateDirectory } from '../../build/store/migrate.js'
+import { testNeeding, testOnLinux } from '../support/needs.js'
 import { temporaryDirectory } from '../support/temporary.js'
 import { runThreads } from '../support/threads.js'
 import {
@@ -80,7 +81,7 @@ describe('LevelDB at work', () => {
     await expectFaithfulMigration(path)
   })
 
-  test.skipIf(isLinux && !fileLockModule.load())('is held off during a migration', async () => {
+  testNeeding('fs-native-extensions', !isLinux || fileLockModule.load())('is held off during a migration', async () => {
     const path = await smallLevelDb()
     const outcomes = []
     onceDrafted(() => outcomes.push(tryLevelDb(path)))
@@ -88,7 +89,7 @@ describe('LevelDB at work', () => {
     expect(outcomes).toEqual(['LEVEL_LOCKED'])
   })
 
-  test.runIf(isLinux).each([
+  testOnLinux.each([
     ['opens the database', tryLevelDb],
     ['writes to its log', (path) => appendFileSync(join(path, namesIn(path, /\.log$/)[0]), 'new')],
   ])('stops a migration that could not hold it off, if it %s', async (_, interfere) => {

@@ -4,12 +4,14 @@ import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { fileLockModule } from '../../../build/base/native-modules.js'
+import { testNeeding } from '../../support/needs.js'
 import { temporaryDirectory } from '../../support/temporary.js'
 import { Cast, STRESS } from '../shared/cast.js'
 import { until } from '../shared/puppets.js'
 
 const LOCKED = { code: 'LEVEL_LOCKED' }
 const hasAddon = fileLockModule.load() !== undefined
+const testWithAddon = testNeeding('fs-native-extensions', hasAddon)
 const lockFiles = (path) => readdirSync(path).filter((name) => name.endsWith('.lock'))
 
 test('after the holder is killed, exactly one of eight processes wins', async () => {
@@ -45,7 +47,7 @@ async function expectExclusion(cast, first, second) {
   await cast.open(first)
 }
 
-test.runIf(hasAddon)('a process with fs-native-extensions and one without exclude each other', async () => {
+testWithAddon('a process with fs-native-extensions and one without exclude each other', async () => {
   const cast = new Cast()
   const without = cast.process()
   await without.run('forgoLockAddon')
@@ -95,8 +97,9 @@ test('a copy of a directory in use is not locked', async () => {
 const unshare = ['-n', '-rn']
   .map((flags) => ['unshare', flags])
   .find(([name, flags]) => spawnSync(name, [flags, 'true']).status === 0)
+const testWithNamespaces = testNeeding('fs-native-extensions and network namespaces', hasAddon && unshare)
 
-test.runIf(hasAddon && unshare)('a holder in another network namespace keeps others out', async () => {
+testWithNamespaces('a holder in another network namespace keeps others out', async () => {
   const cast = new Cast()
   await expectExclusion(cast, cast.process(unshare), cast.process())
 })

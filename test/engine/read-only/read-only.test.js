@@ -14,6 +14,7 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { nodeFileSystem } from '../../../build/base/files/node-file-system.js'
 import { destroy, open, SkipstoneLevel } from '../../../build/index.js'
+import { testOnUnix } from '../../support/needs.js'
 import {
   atRacePoint,
   canListDescriptors,
@@ -71,7 +72,7 @@ test('refuses every write, and asks the file system only to read', async () => {
   expect(fingerprint(directory)).toEqual(before)
 })
 
-test.runIf(process.getuid)('reads a directory that it has no permission to write', async () => {
+testOnUnix('reads a directory that it has no permission to write', async () => {
   const directory = temporaryDirectory()
   const writer = await open(directory)
   await writer.put('a', 1)

@@ -1,10 +1,10 @@
 // Descriptors and snapshots are given back, also by threads that do nothing.
 import { readdirSync, readlinkSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { testOnLinux } from '../../support/needs.js'
 import { Cast } from './cast.js'
 import { until } from './puppets.js'
 
-const isLinux = process.platform === 'linux'
 const tableCount = (path) => readdirSync(path).filter((name) => name.endsWith('.table')).length
 
 /** The files in or of `path` that a process has open. */
@@ -21,7 +21,7 @@ function openFiles(pid, path) {
     .filter((target) => target.startsWith(path))
 }
 
-test.runIf(isLinux)('four threads read over 1,000 tables with 256 descriptors, and close them all', async () => {
+testOnLinux('four threads read over 1,000 tables with 256 descriptors, and close them all', async () => {
   const KEYS = 2100
   const cast = new Cast({ maxFileSize: 1024, blockSize: 256, cacheSize: 0 })
   const child = cast.process(['sh', '-c', 'ulimit -n 256 && exec "$@"', 'sh'])
@@ -47,7 +47,7 @@ test.runIf(isLinux)('four threads read over 1,000 tables with 256 descriptors, a
   expect(openFiles(child.pid, cast.path)).toEqual([])
 })
 
-test.runIf(isLinux)('an idle thread closes the tables and logs that were deleted', async () => {
+testOnLinux('an idle thread closes the tables and logs that were deleted', async () => {
   const cast = new Cast({ cacheSize: 0 })
   const [idle, busy] = await cast.openThreads(2)
   await idle.run('fill', 'key', 100, 100)
