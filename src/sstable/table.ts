@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer'
 import { ByteBuffer, copyBytes } from '../base/bytes/byte-buffer.js'
 import { compare, Slice } from '../base/bytes/slice.js'
-import { corruption } from '../base/errors.js'
+import { Corruption, corruption } from '../base/errors.js'
 import { fileName, headerBytesFor } from '../base/files/file-format.js'
 import { FRAME_HEADER_BYTES, FrameKind, Framing } from '../base/files/framing.js'
 import type { Lookup } from '../base/keys/cursor.js'
@@ -124,6 +124,14 @@ export class Table {
 
   /** As `loadBlock`, always from the file. */
   readBlock(blockIndex: number, target: ByteBuffer, readAhead?: ReadAhead): void {
+    try {
+      this.#decodeBlock(blockIndex, target, readAhead)
+    } catch (error) {
+      this.#rethrow(error)
+    }
+  }
+
+  #decodeBlock(blockIndex: number, target: ByteBuffer, readAhead: ReadAhead | undefined): void {
     const { offsets } = this
     const offset = offsets[blockIndex]
     const sizeBytes = offsets[blockIndex + 1] - offset
@@ -211,7 +219,20 @@ export class Table {
     return outcome === Search.Found
   }
 
+  #rethrow(error: unknown): never {
+    if (error instanceof Corruption) this.#files.directory.explainDamage(fileName('table', this.info.number))
+    throw error
+  }
+
   #readIndex(): TableIndex {
+    try {
+      return this.#decodeIndex()
+    } catch (error) {
+      this.#rethrow(error)
+    }
+  }
+
+  #decodeIndex(): TableIndex {
     const { number, sizeBytes, indexOffset } = this.info
     const file = this.#file
     const actualBytes = file.size()

@@ -232,6 +232,11 @@ export class Directory {
     }
   }
 
+  /** For a file that looks damaged. Throws a better error, if there is one. */
+  explainDamage(_name: string): void {
+    // Only a directory that knows its files can have one.
+  }
+
   /** Opens the file for the length of `use`. */
   withFile<Result>(name: string, mode: OpenMode, use: (file: File) => Result): Result {
     const file = this.open(name, mode)

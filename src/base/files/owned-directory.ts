@@ -60,6 +60,11 @@ export class OwnedDirectory extends Directory {
     }
   }
 
+  /** `cp` writes into the very file that we have open, and a repair is no remedy for that. */
+  override explainDamage(name: string): void {
+    this.ownership.confirmContents(name)
+  }
+
   override list(): string[] {
     return this.#byPath(() => super.list())
   }

@@ -124,7 +124,8 @@ async function runWithMistake(diskOptions, seed, mistake, { index, copyIndex, fi
   const run = { calls, before: undefined, after: undefined, laterSteps: [] }
   let count = 0
   let isMeddling = false
-  const meddle = (disk, at) => {
+  const meddle = (disk, at, type) => {
+    if (at === index - 1 && type === 'unlink') run.beforeDeletion = filesIn(disk)
     if (mistake.from === 'older' && at === copyIndex) files = filesIn(disk)
     if (at !== index) return
     run.before = filesIn(disk)
@@ -136,7 +137,7 @@ async function runWithMistake(diskOptions, seed, mistake, { index, copyIndex, fi
   const context = await runWorkload(workload, seed, ({ type, path }, { disk }) => {
     if (isMeddling) return
     isMeddling = true
-    meddle(disk, count++)
+    meddle(disk, count++, type)
     isMeddling = false
     if (run.after !== undefined && CHECKED_STEP.test(type)) run.laterSteps.push(`${type} ${path}`)
   })
@@ -145,7 +146,8 @@ async function runWithMistake(diskOptions, seed, mistake, { index, copyIndex, fi
 
 const withoutLocks = (files) => new Map([...files].filter(([name]) => !name.endsWith('.lock')))
 
-async function judge(mistake, { disk, ledger, calls, before, after, placed, ownPath, laterSteps, hasInodes }) {
+async function judge(mistake, run) {
+  const { disk, ledger, calls, before, beforeDeletion, after, placed, ownPath, laterSteps, hasInodes } = run
   const assertHolds = async (path, least) =>
     ledger.assertPrefix(await readStore(disk, {}, path), least, ledger.moment.issued)
   if (mistake.isHarmless) {
@@ -154,15 +156,10 @@ async function judge(mistake, { disk, ledger, calls, before, after, placed, ownP
   }
   for (const error of ledger.errors) if (error.code !== CHANGED) throw error
 
-  // A copy that changed no byte may pass for a `touch`, also if it brings back what the manifest in both had
-  // retired. Whether it did or not, the store is still whole.
-  const newestManifest = [...before.keys()]
-    .filter((name) => name.endsWith('.manifest'))
-    .sort()
-    .at(-1)
-  const isRetired = (name) => name < newestManifest && placed.some(([each]) => each === newestManifest)
-  const isSameStore = [...withoutLocks(after)].every(
-    ([name, content]) => before.get(name)?.equals(content) ?? isRetired(name),
+  // A copy that changed no byte may pass for a `touch`, and a file that is back straight after its deletion for a
+  // name that lingers. Whether they did or not, the store is still whole.
+  const isSameStore = [...withoutLocks(after)].every(([name, content]) =>
+    (before.get(name) ?? beforeDeletion?.get(name))?.equals(content),
   )
   if (mistake.from !== undefined && ownPath === undefined && isSameStore && after.size >= before.size) {
     return assertHolds(STORE_PATH, ledger.moment.synced)
