@@ -20,6 +20,7 @@ const LAZY_CHUNKS = {
   structures: /^src\/structures\/(?!b-skiplist\/)[^/]+\//,
   worker: /^src\/engine\/maintenance\/worker-client/,
   watch: /^src\/(engine\/watch\/|store\/watch)/,
+  gateway: /^src\/store\/gateway\/(?!types)/,
   'read-only': /^src\/engine\/read-only\//,
   tools: /^src\/(leveldb\/|engine\/(repair\/|checkpoint|destroy))/,
 }

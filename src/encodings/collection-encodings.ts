@@ -74,11 +74,15 @@ export function settleNames(
   return recorded
 }
 
+export function isBuiltIn(name: string): boolean {
+  return name === 'json' || OWN_ENCODINGS.some((encoding) => encoding.name === name)
+}
+
 export function encodingFor(collection: string, role: Role, given: GivenEncodings, names: EncodingNames): Encoding {
   const option = `${role}Encoding` as const
   const name = names[option]
   if (given[option] !== undefined) return given[option]
-  if (name === 'json' || OWN_ENCODINGS.some((encoding) => encoding.name === name)) return resolveEncoding(option, name)
+  if (isBuiltIn(name)) return resolveEncoding(option, name)
   const message = `The collection ${describe(collection)} has the custom ${option} ${describe(name)}. Pass it each time`
   throw new SkipstoneError('LEVEL_ENCODING_NOT_FOUND', message)
 }

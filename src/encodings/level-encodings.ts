@@ -13,11 +13,13 @@ export interface Encoding {
   readonly inPlace?: InPlaceFormat
   encode(data: unknown): unknown
   decode(data: Encoded): unknown
+  /** The same encoding, to and from a Uint8Array. */
+  createViewTranscoder(): Encoding
 }
 
 /** Throws unless `option` is an encoding, or the name of one of level's. */
 export function levelEncoding(option: unknown): Encoding {
-  return new Transcoder(['utf8', 'buffer', 'view']).encoding(option as string)
+  return new Transcoder(['utf8', 'buffer', 'view']).encoding(option as string) as Encoding
 }
 
 const isTextOrBytes = (data: unknown): boolean => typeof data !== 'object' || typedArrayName(data) === 'Uint8Array'

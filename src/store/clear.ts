@@ -2,6 +2,7 @@ import { Slice } from '../base/bytes/slice.js'
 import { type Holes, ONLY_RECORDS, without } from '../base/keys/holes.js'
 import { EVERY_KEY, isWithin, type KeyRange, successor } from '../base/keys/key-range.js'
 import type { Selection } from '../base/keys/selection.js'
+import { sublevelRange } from '../base/keys/sublevels.js'
 import { KIB } from '../base/limits.js'
 import { mayHoldCollection } from '../engine/catalog.js'
 import type { Engine } from '../engine/engine.js'
@@ -10,6 +11,10 @@ import { Scan } from '../engine/read/scan.js'
 import type { Snapshot } from '../engine/read/snapshots.js'
 import type { Batch } from '../wal/batch.js'
 import type { Rider } from '../wal/rider.js'
+import type { Access } from './spaces/access.js'
+import { holesOf } from './spaces/key-space.js'
+import { checkingOnly, dropping } from './spaces/riders.js'
+import type { Range } from './types.js'
 
 const KEYS_PER_READ = 1024
 /** A few deletes cost later reads less than a clear does. Past this many bytes, one clear takes their place. */
@@ -22,6 +27,28 @@ export interface ClearOptions {
   /** What to spare, as of the call. By default, the store's records. */
   readonly holes?: () => Holes
   readonly rider?: Rider | undefined
+}
+
+export function clearSpace<Key, Value>(
+  { handle, space }: Access<Key, Value>,
+  range: Range<Key> | undefined,
+  options: Pick<ClearOptions, 'sync' | 'snapshot'>,
+): Promise<void> {
+  const { engine } = handle
+  const coding = space.codingAt(undefined)
+  const selection = space.select(coding, range)
+  return clearRange(engine, selection, {
+    ...options,
+    holes: () => holesOf(engine.catalog, selection, undefined),
+    rider: space.name === undefined ? undefined : checkingOnly(coding.rider),
+  })
+}
+
+export function dropCollection({ writes, catalog }: Engine, name: string, sync: boolean): Promise<void> {
+  const batch = writes.newBatch()
+  batch.clear(sublevelRange(name))
+  batch.rider = dropping(catalog, name)
+  return writes.write(batch, sync)
 }
 
 /** A whole range is one operation, or one between each two holes. With a limit or a snapshot, keys are looked for. */

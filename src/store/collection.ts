@@ -1,8 +1,8 @@
 import type { EncodingNames, GivenNames } from '../encodings/collection-encodings.js'
 import { wantsSync } from './arguments.js'
+import { dropCollection } from './clear.js'
 import type { Handle } from './handle.js'
 import { type Codecs, CollectionSpace } from './spaces/key-space.js'
-import { dropping } from './spaces/riders.js'
 import type { Collection, WriteOptions } from './types.js'
 import { StoreWrites } from './writes.js'
 
@@ -29,10 +29,6 @@ export class DirectCollection<Key, Value> extends StoreWrites<Key, Value> implem
   }
 
   async drop(options?: WriteOptions): Promise<void> {
-    const { writes, catalog } = this.#handle.engine
-    const batch = writes.newBatch()
-    batch.clear(this.#space.range)
-    batch.rider = dropping(catalog, this.name)
-    await writes.write(batch, wantsSync(options))
+    await dropCollection(this.#handle.engine, this.name, wantsSync(options))
   }
 }

@@ -148,17 +148,21 @@ function decodeAll<Key, Value>(found: (Encoded | undefined)[], { values }: Codin
 }
 
 /** Shared by a snapshot and all that `in` makes of it. If it is not closed, it ends when none of them is left. */
-class HeldMoment implements Moment {
-  readonly hold: SnapshotHold
+export class HeldMoment implements Moment {
+  readonly #hold: SnapshotHold
 
   constructor({ engine, holds }: OpenEngine) {
-    this.hold = new SnapshotHold(engine.reader.takeSnapshot(), this, holds)
+    this.#hold = new SnapshotHold(engine.reader.takeSnapshot(), this, holds)
   }
 
   get snapshot(): Snapshot {
-    const { snapshot } = this.hold
+    const { snapshot } = this.#hold
     if (snapshot === undefined) throw new SkipstoneError('LEVEL_SNAPSHOT_NOT_OPEN', 'The snapshot is closed')
     return snapshot
+  }
+
+  close(): void {
+    this.#hold.release()
   }
 }
 
@@ -179,7 +183,7 @@ export class SnapshotReads<Key, Value> extends StoreReads<Key, Value> implements
   }
 
   close(): void {
-    this.#moment.hold.release()
+    this.#moment.close()
   }
 
   [Symbol.dispose](): void {

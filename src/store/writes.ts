@@ -2,12 +2,13 @@ import { invalidArgument } from '../base/errors.js'
 import { expiryFrom } from '../base/keys/expiry.js'
 import type { Batch } from '../wal/batch.js'
 import { checkLevelOptions, checkRangeToClear, hasLevelOptions, PUT_FIELDS, wantsSync } from './arguments.js'
-import { clearRange } from './clear.js'
+import { clearSpace } from './clear.js'
+import { StoreGateway } from './gateway/gateway.js'
+import { GATEWAY, type Gateway } from './gateway/types.js'
 import type { Handle } from './handle.js'
 import { SnapshotReads, StoreReads } from './reads.js'
 import { type Access, register, spaceOf } from './spaces/access.js'
-import { type Coding, holesOf } from './spaces/key-space.js'
-import { checkingOnly } from './spaces/riders.js'
+import type { Coding } from './spaces/key-space.js'
 import { StoreTransaction } from './transactions/transaction.js'
 import type {
   Operation,
@@ -74,15 +75,7 @@ export class StoreWrites<Key, Value> extends StoreReads<Key, Value> implements W
 
   async clear(range?: Range<Key>, options?: WriteOptions): Promise<void> {
     checkRangeToClear(range)
-    const { handle, space } = this.#access
-    const { engine } = handle
-    const coding = space.codingAt(undefined)
-    const selection = space.select(coding, range)
-    await clearRange(engine, selection, {
-      sync: wantsSync(options),
-      holes: () => holesOf(engine.catalog, selection, undefined),
-      rider: space.name === undefined ? undefined : checkingOnly(coding.rider),
-    })
+    await clearSpace(this.#access, range, { sync: wantsSync(options) })
   }
 
   snapshot(): StoreSnapshot<Key, Value> {
@@ -98,6 +91,10 @@ export class StoreWrites<Key, Value> extends StoreReads<Key, Value> implements W
     options?: WriteOptions,
   ): Promise<Result> {
     return this.#access.handle.transactions.track(StoreTransaction.run(this.#access, body, wantsSync(options)))
+  }
+
+  [GATEWAY](): Gateway {
+    return new StoreGateway(this.#access as Access<unknown, unknown, Handle>)
   }
 
   #write(batch: Batch, options: WriteOptions | undefined, fields?: string[]): Promise<void> {

@@ -25,9 +25,9 @@ test("import, require and a thread share one store, with eval forbidden as by a 
 })
 
 test.each([
-  ['skipstone', 'ClassicLevel Level SkipstoneError SkipstoneLevel destroy open repair verify'],
+  ['skipstone', 'ClassicLevel Level SkipstoneError SkipstoneLevel destroy open openTemporary repair verify'],
   ['skipstone/maps', 'RelaxedPriorityQueue SharedMap SkipstoneError'],
-  ['skipstone/remote', 'RemoteLevel serve'],
+  ['skipstone/remote', 'RemoteLevel connect serve'],
 ])('%s exports only its public names, to import as to require', async (entry, names) => {
   const script = `console.log(Object.keys(await import('${entry}')).join(' '))`
   const imported = await node(['--input-type=module', '-e', script], inject('app'))

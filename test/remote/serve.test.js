@@ -2,19 +2,7 @@
 import fc from 'fast-check'
 import { describe, expect, test, vi } from 'vitest'
 import { RemoteLevel, serve } from '../../build/remote/index.js'
-import { coded, connect, fill, hold, numberedKey, openStore, servedPort, watchResources } from './served.js'
-
-/** Returns a function that posts any request and resolves to its reply. */
-function rawClient(port) {
-  const waiting = new Map()
-  port.on('message', (reply) => waiting.get(reply.id)?.(reply))
-  return (request) =>
-    new Promise((resolve) => {
-      const id = waiting.size
-      waiting.set(id, resolve)
-      port.postMessage({ id, request })
-    })
-}
+import { coded, connect, fill, hold, numberedKey, openStore, rawClient, servedPort, watchResources } from './served.js'
 
 const range = { keyFormat: 'utf8', reverse: false }
 const VALID = {
@@ -24,8 +12,8 @@ const VALID = {
   write: { method: 'write', writes: [['a', '1']], sync: false },
   clear: { method: 'clear', range, limit: -1, sync: false },
   snapshot: { method: 'snapshot', handle: 1 },
-  iterator: { method: 'iterator', handle: 1, range, keys: true, values: true, valueFormat: 'utf8' },
-  page: { method: 'page', handle: 1, count: 10 },
+  iterator: { method: 'iterator', handle: 2, range, keys: true, values: true, valueFormat: 'utf8' },
+  page: { method: 'page', handle: 2, count: 10 },
   release: { method: 'release', handle: 1 },
 }
 const exceeded = (limit) => ({ code: 'SKIPSTONE_LIMIT_EXCEEDED', message: expect.stringContaining(limit) })

@@ -68,6 +68,18 @@ export function record(port) {
   return messages
 }
 
+/** Returns a function that posts any request and resolves to its reply. */
+export function rawClient(port) {
+  const waiting = new Map()
+  port.on('message', (reply) => waiting.get(reply.id)?.(reply))
+  return (request) =>
+    new Promise((resolve) => {
+      const id = waiting.size
+      waiting.set(id, resolve)
+      port.postMessage({ id, request })
+    })
+}
+
 export const numberedKey = (number) => String(number).padStart(5, '0')
 
 export function fill(db, count, value = 'v') {

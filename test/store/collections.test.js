@@ -190,6 +190,17 @@ test("the store's ranges skip recorded collections, as a model says", async () =
   })
 })
 
+test("bytes that are read own their buffer, be they a collection's keys or a transaction's writes", async () => {
+  const raw = (await openNew()).collection('raw', { keyEncoding: 'buffer', valueEncoding: 'view' })
+  const sizesIn = (reads) =>
+    [...reads.entries(), [reads.get(Buffer.of(1))]].flat().map((bytes) => bytes.buffer.byteLength)
+  await raw.transaction((tx) => {
+    tx.put(Buffer.of(1), Buffer.of(2, 3))
+    expect(sizesIn(tx)).toEqual([1, 2, 2])
+  })
+  expect(sizesIn(raw)).toEqual([1, 2, 2])
+})
+
 test('a temporary store is deleted when it closes, and open() still needs a path', async () => {
   const parent = temporaryDirectory()
   for (const name of ['TMPDIR', 'TEMP']) vi.stubEnv(name, parent)

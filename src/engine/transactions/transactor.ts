@@ -30,16 +30,27 @@ export interface Attempt {
   readonly batch: Batch
 }
 
+export interface TransactionOptions {
+  readonly sync: boolean
+  /** The longest that it may hold others back at a time. By default, twice as long as it has needed. */
+  readonly maxTurnMs?: number
+}
+
 /** What a transaction's lost runs say about the turn that it needs. */
 class Losses {
   #conflicts = 0
   #leasesOutlived = 0
   #claim: KeyRange | undefined
   #leaseMs = SHORTEST_LEASE_MS
+  readonly #maxTurnMs: number
+
+  constructor(maxTurnMs = Number.POSITIVE_INFINITY) {
+    this.#maxTurnMs = maxTurnMs
+  }
 
   turnFor(batch: Batch): Turn | undefined {
     if (this.#claim === undefined || this.#conflicts < CONFLICTS_BEFORE_A_TURN) return undefined
-    return { claim: this.#claim, leaseMs: this.#leaseMs, batch }
+    return { claim: this.#claim, leaseMs: Math.min(this.#leaseMs, this.#maxTurnMs), batch }
   }
 
   /** Throws when there is no hope left. */
@@ -51,10 +62,14 @@ class Losses {
     // The shared clock counts whole milliseconds.
     if (turn !== undefined && durationMs + 1 >= turn.leaseMs) this.#leasesOutlived++
     if (++this.#conflicts < MOST_CONFLICTS && this.#leasesOutlived < MOST_LEASES_OUTLIVED) return
+    const reason =
+      this.#leaseMs > this.#maxTurnMs
+        ? `What it reads keeps changing, and it takes longer than maxTurnMs (${this.#maxTurnMs})`
+        : 'Its own thread keeps changing what it reads'
     throw new SkipstoneError(
       'SKIPSTONE_TRANSACTION_CONFLICT',
-      `The transaction gave up after ${this.#conflicts} conflicts, and wrote nothing. Its own thread keeps changing ` +
-        'what it reads: inside the function, write through the transaction and not through the store',
+      `The transaction gave up after ${this.#conflicts} conflicts, and wrote nothing. ${reason}: ` +
+        'inside the function, write through the transaction and not through the store',
     )
   }
 }
@@ -73,9 +88,12 @@ export class Transactor {
   }
 
   /** `body` must have stopped reading and writing by the time that its result settles. */
-  async run<Result>(body: (attempt: Attempt) => Result | Promise<Result>, sync: boolean): Promise<Result> {
+  async run<Result>(
+    body: (attempt: Attempt) => Result | Promise<Result>,
+    { sync, maxTurnMs }: TransactionOptions,
+  ): Promise<Result> {
     await this.#writes.settled()
-    const losses = new Losses()
+    const losses = new Losses(maxTurnMs)
     for (;;) {
       await paced(undefined, RUN_WEIGHT)
       const batch = new Batch()

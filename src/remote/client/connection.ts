@@ -81,10 +81,15 @@ export class Connection {
     if (this.#refusal !== undefined) throw this.#refusal
   }
 
+  /** Checks a request, and frees the caller's buffers for reuse. */
+  copy<Sent extends Request>(request: Sent): Sent {
+    return parseRequest(request, this.limits.maxMessageBytes) as Sent
+  }
+
   /** A request that is still a promise keeps its place in the order. `scope` is added to it. */
   call<Sent extends Request>(request: Sent | Promise<Sent>, scope: Scope = {}): Promise<ResultOf<Sent['method']>> {
     return new Promise((resolve, reject) => {
-      const parse = (given: Sent) => parseRequest({ ...given, ...scope }, this.limits.maxMessageBytes)
+      const parse = (given: Sent) => this.copy({ ...given, ...scope })
       const lane = this.#lanes[laneOf(scope)]
       const call: Call = { id: newId(), lane, request: undefined, hasFailed: false, resolve, reject, next: undefined }
       if (request instanceof Promise) this.#completeLater(call, request.then(parse))
@@ -106,11 +111,11 @@ export class Connection {
     })
   }
 
-  /** Takes no more calls, and ends once those that were made have been answered. */
-  async close(): Promise<void> {
+  /** Takes no more calls, and ends once those that were made have been answered. A port that is kept can be tried again. */
+  async close({ keepsPort = false } = {}): Promise<void> {
     this.#refusal = new SkipstoneError('LEVEL_DATABASE_NOT_OPEN', 'The connection is closed')
     await this.idle()
-    this.#end('the client has closed')
+    this.#end(keepsPort ? undefined : 'the client has closed', keepsPort)
   }
 
   #completeLater(call: Call, request: Promise<Request>): void {
@@ -174,12 +179,12 @@ export class Connection {
     this.#end(undefined)
   }
 
-  #end(goodbye: string | undefined): void {
+  #end(goodbye: string | undefined, keepsPort = false): void {
     if (this.#hasEnded) return
     this.#hasEnded = true
     const others = (connectionsOn.get(this.#port) ?? 1) - 1
     connectionsOn.set(this.#port, others)
     if (others === 0 && goodbye !== undefined) sayGoodbye(this.#channel, goodbye)
-    if (others === 0 || this.#channel.isShared) this.#channel.close()
+    if ((others === 0 && !keepsPort) || this.#channel.isShared) this.#channel.close()
   }
 }

@@ -7,7 +7,6 @@ export class Lease {
   readonly connection: Connection
   readonly #opened: Promise<unknown>
   readonly #scope: Scope | undefined
-  #onRelease: ((lease: Lease) => void) | undefined
   #isReleased = false
 
   /** `scope` names the transaction that it belongs to, if any. */
@@ -16,13 +15,6 @@ export class Lease {
     this.#scope = scope
     this.#opened = open(this.handle)
     this.#opened.catch(reportedElsewhere)
-  }
-
-  /** Keeps it in `leases` until it is released. */
-  joins(leases: Set<Lease>): this {
-    leases.add(this)
-    this.#onRelease = (lease) => leases.delete(lease)
-    return this
   }
 
   call<Sent extends Request>(request: Sent): Promise<ResultOf<Sent['method']>> {
@@ -43,7 +35,6 @@ export class Lease {
   release(): void {
     if (this.#isReleased) return
     this.#isReleased = true
-    this.#onRelease?.(this)
     this.connection.call({ method: 'release', handle: this.handle }, this.#scope).catch(reportedElsewhere)
   }
 }

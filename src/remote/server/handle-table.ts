@@ -1,40 +1,53 @@
 import { invalidArgument, SkipstoneError } from '../../base/errors.js'
-import { overLimit } from '../wire/protocol.js'
+import { type Limits, overLimit } from '../wire/protocol.js'
 
 const KINDS = {
   iterator: { limitName: 'maxIterators', notOpen: 'LEVEL_ITERATOR_NOT_OPEN' },
+  watcher: { limitName: 'maxIterators', notOpen: 'LEVEL_ITERATOR_NOT_OPEN' },
   snapshot: { limitName: 'maxSnapshots', notOpen: 'LEVEL_SNAPSHOT_NOT_OPEN' },
+  transaction: { limitName: 'maxSnapshots', notOpen: 'SKIPSTONE_TRANSACTION_ENDED' },
 } as const
 
-/** One client's open iterators or snapshots, by the numbers it gave them. */
-export class HandleTable<Resource extends { close(): Promise<void> }> {
-  readonly #open = new Map<number, Resource>()
-  readonly #kind: keyof typeof KINDS
-  readonly #limit: number
+type Kind = keyof typeof KINDS
+type Resource = { close(): void | Promise<void> }
 
-  constructor(kind: keyof typeof KINDS, limit: number) {
-    this.#kind = kind
-    this.#limit = limit
+/** What one client has open, by the numbers it gave them. */
+export class HandleTable<Resources extends Partial<Record<Kind, Resource>>> {
+  readonly #open = new Map<number, { readonly kind: Kind; readonly resource: Resource }>()
+  readonly #counts = { maxIterators: 0, maxSnapshots: 0 }
+  readonly #limits: Limits
+
+  constructor(limits: Limits) {
+    this.#limits = limits
   }
 
-  add(handle: number, open: () => Resource): void {
+  add<Its extends keyof Resources & Kind>(kind: Its, handle: number, open: () => Resources[Its] & Resource): void {
+    const { limitName } = KINDS[kind]
     if (this.#open.has(handle)) throw invalidArgument('handle', 'one that is not in use', handle)
-    if (this.#open.size >= this.#limit) {
-      throw overLimit(`Another open ${this.#kind}`, KINDS[this.#kind].limitName, this.#limit)
+    if (this.#counts[limitName] >= this.#limits[limitName]) {
+      throw overLimit(`Another open ${kind}`, limitName, this.#limits[limitName])
     }
-    this.#open.set(handle, open())
+    this.#open.set(handle, { kind, resource: open() })
+    this.#counts[limitName]++
   }
 
-  get(handle: number): Resource {
-    const resource = this.#open.get(handle)
-    if (resource === undefined) throw new SkipstoneError(KINDS[this.#kind].notOpen, `The ${this.#kind} is not open`)
-    return resource
+  get<Its extends keyof Resources & Kind>(kind: Its, handle: number): Resources[Its] {
+    const found = this.#open.get(handle)
+    if (found?.kind !== kind) throw new SkipstoneError(KINDS[kind].notOpen, `The ${kind} is not open`)
+    return found.resource as Resources[Its]
   }
 
-  async release(handle: number): Promise<void> {
-    const resource = this.#open.get(handle)
+  all<Its extends keyof Resources & Kind>(kind: Its): Resources[Its][] {
+    return [...this.#open.values()].filter((each) => each.kind === kind).map((each) => each.resource as Resources[Its])
+  }
+
+  /** With `only`, not if the handle has passed to something else. */
+  async release(handle: number, only?: Resource): Promise<void> {
+    const found = this.#open.get(handle)
+    if (found === undefined || found.resource !== (only ?? found.resource)) return
     this.#open.delete(handle)
-    await resource?.close()
+    this.#counts[KINDS[found.kind].limitName]--
+    await found.resource.close()
   }
 
   /** One that fails to close does not stop the others. */

@@ -1,11 +1,14 @@
 import type { AbstractLevel } from 'abstract-level'
 import { invalidArgument } from '../../base/errors.js'
+import { GATEWAY, type Gateway } from '../../store/gateway/types.js'
+import type { Writes } from '../../store/types.js'
 import { flag, integer, record } from '../wire/parse-request.js'
 import type { Port } from '../wire/port.js'
 import type { Limits } from '../wire/protocol.js'
 import type { Database } from './key-space.js'
 import { PortServer } from './port-server.js'
 import { ServedLevel } from './served-level.js'
+import { ServedStore } from './served-store.js'
 
 export interface ServeOptions extends Partial<Limits> {
   /** Refuse every write with `LEVEL_READONLY`. Default false. */
@@ -15,7 +18,7 @@ export interface ServeOptions extends Partial<Limits> {
 export interface Server {
   /** Resolves once serving has ended, from either side, and all that the client held has been freed. */
   readonly closed: Promise<void>
-  /** Takes no more calls, answers those under way, and closes the port. The database stays open. */
+  /** Takes no more calls, aborts open transactions, answers the calls under way, and closes the port. The database stays open. */
   close(): Promise<void>
 }
 
@@ -24,17 +27,27 @@ const DEFAULT_LIMITS: Limits = {
   maxSnapshots: 1024,
   maxCallsInFlight: 64,
   maxMessageBytes: 64 * 1024 * 1024,
+  maxTurnMs: 250,
 }
 
-/** Serves a database, or one sublevel, to the `RemoteLevel` at the other end of `port`, which it does not trust. */
+/**
+ * Serves a store, a collection, or an abstract-level database or sublevel, to the other end of `port`, which it does not
+ * trust. `RemoteLevel` is a client of any of them, and `connect` of the first two.
+ */
 export function serve<Format, Key, Value>(
-  db: AbstractLevel<Format, Key, Value>,
+  db: AbstractLevel<Format, Key, Value> | Writes<Key, Value>,
   port: Port,
   options: ServeOptions = {},
 ): Server {
-  if (typeof db?.hasMany !== 'function') throw invalidArgument('db', 'an abstract-level 3 database', db)
+  const { [GATEWAY]: gateway, hasMany } = Object(db) as { [GATEWAY]?: () => Gateway; hasMany?: unknown }
+  if (gateway === undefined && typeof hasMany !== 'function') {
+    throw invalidArgument('db', 'a store, a collection, or an abstract-level 3 database', db)
+  }
   const { readOnly, limits } = parseOptions(options)
-  return new PortServer(new ServedLevel(db as unknown as Database, limits), port, limits, readOnly)
+  const served = gateway
+    ? new ServedStore(gateway.call(db), limits)
+    : new ServedLevel(db as unknown as Database, limits)
+  return new PortServer(served, port, limits, readOnly)
 }
 
 /** An unknown name is refused, since a misspelt `readOnly` would leave the database open to writes. */

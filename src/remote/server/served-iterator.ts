@@ -1,33 +1,21 @@
-import type { AbstractIterator, AbstractSnapshot } from 'abstract-level'
-import {
-  type Datum,
-  type Entry,
-  formatOf,
-  type IteratorSettings,
-  isolate,
-  overLimit,
-  type Page,
-  sizeOf,
-} from '../wire/protocol.js'
+import type { EntrySource } from '../../store/gateway/types.js'
+import { type Datum, type Entry, isolate, overLimit, type Page, sizeOf } from '../wire/protocol.js'
 import { toWireError } from '../wire/wire-error.js'
-import type { Database, KeySpace } from './key-space.js'
 
 /** A page ends with the entry that takes it past this size. */
 const PAGE_BYTES = 256 * 1024
 
-/** An iterator that a client holds open, read a page at a time. */
+/**
+ * An iterator that a client holds open, read a page at a time. The client keeps the `limit`, because entries that it
+ * reads ahead and drops at a seek must not count.
+ */
 export class ServedIterator {
-  readonly #iterator: AbstractIterator<Database, Datum | undefined, Datum | undefined>
-  readonly #keySpace: KeySpace
+  readonly #iterator: EntrySource
   readonly #maxEntryBytes: number
   #lastRead: Promise<unknown> = Promise.resolve()
 
-  constructor(keySpace: KeySpace, settings: IteratorSettings, maxEntryBytes: number, snapshot?: AbstractSnapshot) {
-    const { range, keys, values, valueFormat } = settings
-    // The client keeps the `limit`, because entries that it reads ahead and drops at a seek must not count.
-    const options = { ...keySpace.rootRange(range), keys, values, valueEncoding: valueFormat, snapshot }
-    this.#iterator = keySpace.root.iterator(options)
-    this.#keySpace = keySpace
+  constructor(iterator: EntrySource, maxEntryBytes: number) {
+    this.#iterator = iterator
     this.#maxEntryBytes = maxEntryBytes
   }
 
@@ -39,20 +27,19 @@ export class ServedIterator {
     return page
   }
 
-  close(): Promise<void> {
+  close(): void | Promise<void> {
     return this.#iterator.close()
   }
 
   async #readPage(count: number, seek: Datum | undefined): Promise<Page> {
     const entries: Entry[] = []
     try {
-      if (seek !== undefined) this.#iterator.seek(this.#keySpace.rootKey(seek), { keyEncoding: formatOf(seek) })
+      if (seek !== undefined) this.#iterator.seek(seek)
       // Not `nextv`, which in some databases returns `count` entries however large they are.
       for (let pageBytes = 0; entries.length < count && pageBytes < PAGE_BYTES; ) {
         const entry = await this.#iterator.next()
         if (entry === undefined) return { entries, ended: true }
-        const key = entry[0] && this.#keySpace.servedKey(entry[0])
-        const value = entry[1]
+        const [key, value] = entry
         const entryBytes = sizeOf(key) + sizeOf(value)
         if (entryBytes > this.#maxEntryBytes) throw overLimit('The next entry', 'maxMessageBytes', this.#maxEntryBytes)
         entries.push([key && isolate(key), value && isolate(value)])

@@ -1,5 +1,6 @@
 import type { AbstractBatchOperation, AbstractSnapshot } from 'abstract-level'
 import { SkipstoneError } from '../../base/errors.js'
+import type { EntrySource } from '../../store/gateway/types.js'
 import {
   type Datum,
   formatOf,
@@ -24,15 +25,13 @@ export class ServedLevel implements Served {
   readonly #db: Database
   readonly #keySpace: KeySpace
   readonly #limits: Limits
-  readonly #iterators: HandleTable<ServedIterator>
-  readonly #snapshots: HandleTable<AbstractSnapshot>
+  readonly #handles: HandleTable<{ iterator: ServedIterator; snapshot: AbstractSnapshot }>
 
   constructor(db: Database, limits: Limits) {
     this.#db = db
     this.#keySpace = new KeySpace(db)
     this.#limits = limits
-    this.#iterators = new HandleTable('iterator', limits.maxIterators)
-    this.#snapshots = new HandleTable('snapshot', limits.maxSnapshots)
+    this.#handles = new HandleTable(limits)
   }
 
   /** Each call reaches the database before its first `await`, so calls start in the order that they were made. */
@@ -55,24 +54,33 @@ export class ServedLevel implements Served {
       case 'clear':
         return this.#clear(request)
       case 'snapshot':
-        return this.#snapshots.add(request.handle, () => this.#db.snapshot())
+        return this.#handles.add('snapshot', request.handle, () => this.#db.snapshot())
       case 'iterator':
-        return this.#iterators.add(
-          request.handle,
-          () => new ServedIterator(this.#keySpace, request, this.#limits.maxMessageBytes, this.#snapshotOf(request)),
-        )
+        return this.#handles.add('iterator', request.handle, () => this.#iterator(request))
       case 'page':
-        return this.#iterators.get(request.handle).read(request.count, request.seek)
+        return this.#handles.get('iterator', request.handle).read(request.count, request.seek)
       case 'release':
-        await Promise.all([this.#iterators.release(request.handle), this.#snapshots.release(request.handle)])
-        return
+        return this.#handles.release(request.handle)
       default:
         throw onlyForStores()
     }
   }
 
-  async releaseAll(): Promise<void> {
-    await Promise.all([this.#iterators.releaseAll(), this.#snapshots.releaseAll()])
+  releaseAll(): Promise<void> {
+    return this.#handles.releaseAll()
+  }
+
+  #iterator(request: RequestFor<'iterator'>): ServedIterator {
+    const { range, keys, values, valueFormat: valueEncoding } = request
+    const space = this.#keySpace
+    const options = { ...space.rootRange(range), keys, values, valueEncoding, snapshot: this.#snapshotOf(request) }
+    const iterator = space.root.iterator<Datum | undefined, Datum | undefined>(options)
+    const source: EntrySource = {
+      next: () => iterator.next().then((entry) => entry && [entry[0] && space.servedKey(entry[0]), entry[1]]),
+      seek: (key) => iterator.seek(space.rootKey(key), { keyEncoding: formatOf(key) }),
+      close: () => iterator.close(),
+    }
+    return new ServedIterator(source, this.#limits.maxMessageBytes)
   }
 
   async #get(request: RequestFor<'get'>): Promise<(Datum | undefined)[]> {
@@ -123,8 +131,8 @@ export class ServedLevel implements Served {
     }
   }
 
-  #snapshotOf({ snapshot }: { snapshot?: number }): AbstractSnapshot | undefined {
-    return snapshot === undefined ? undefined : this.#snapshots.get(snapshot)
+  #snapshotOf({ snapshot }: Request): AbstractSnapshot | undefined {
+    return snapshot === undefined ? undefined : this.#handles.get('snapshot', snapshot)
   }
 }
 

@@ -1,4 +1,5 @@
 import { describe, invalidArgument, SkipstoneError } from '../../base/errors.js'
+import { expiryFrom } from '../../base/keys/expiry.js'
 import { MAX_KEY_BYTES } from '../../base/limits.js'
 import {
   BOUNDS,
@@ -26,7 +27,11 @@ export function parseRequest(untrusted: unknown, maxMessageBytes: number): Reque
   const fields = record('request', untrusted)
   const data = new DataParser(maxMessageBytes)
   const request: Request = parseMethod(fields, data)
-  if (fields.collection !== undefined) request.collection = collectionName(fields.collection)
+  if (fields.isDirect !== undefined) request.isDirect = flag('isDirect', fields.isDirect)
+  if (fields.collection !== undefined) {
+    request.collection = collectionName(fields.collection)
+    data.chargeForEachKey(request.collection.name.length)
+  }
   if (fields.snapshot !== undefined) request.snapshot = integer('snapshot', fields.snapshot)
   if (fields.transaction !== undefined) request.transaction = integer('transaction', fields.transaction)
   return request
@@ -72,7 +77,7 @@ function parseMethod(fields: Record<string, unknown>, data: DataParser): CommonM
         seek: fields.seek === undefined ? undefined : data.key(fields.seek),
       }
     case 'watch':
-      return { method, handle: handle(), range: data.range(fields.range), valueFormat: valueFormat() }
+      return { method, handle: handle(), range: data.range(fields.range) }
     case 'transaction':
       return { method, handle: handle(), sync: sync() }
     case 'collections':
@@ -96,12 +101,19 @@ function parseMethod(fields: Record<string, unknown>, data: DataParser): CommonM
 class DataParser {
   readonly #maxBytes: number
   #bytes = 0
+  #keyCount = 0
 
   constructor(maxBytes: number) {
     this.#maxBytes = maxBytes
   }
 
+  /** A collection's name becomes part of each. */
+  chargeForEachKey(bytes: number): void {
+    this.#charge(bytes * this.#keyCount)
+  }
+
   key(key: unknown): Datum {
+    this.#keyCount++
     return this.#datum('LEVEL_INVALID_KEY', 'key', key)
   }
 
@@ -116,8 +128,7 @@ class DataParser {
       const value = write[1] === undefined ? undefined : this.#datum('LEVEL_INVALID_VALUE', 'value', write[1])
       if (write[2] === undefined) return [key, value]
       const details = writeDetails(write[2])
-      // The name becomes part of the key.
-      this.#charge(details.collection?.name.length ?? 0)
+      this.#charge(sizeOfName(details.collection))
       return [key, value, details]
     })
   }
@@ -171,16 +182,21 @@ function collectionName(untrusted: unknown): CollectionName {
   const { name, keyEncoding, valueEncoding } = record('collection', untrusted)
   return {
     name: text('name', name),
-    keyEncoding: text('keyEncoding', keyEncoding),
-    valueEncoding: text('valueEncoding', valueEncoding),
+    keyEncoding: keyEncoding === undefined ? undefined : text('keyEncoding', keyEncoding),
+    valueEncoding: valueEncoding === undefined ? undefined : text('valueEncoding', valueEncoding),
   }
+}
+
+function sizeOfName({ name = '', keyEncoding = '', valueEncoding = '' }: Partial<CollectionName> = {}): number {
+  return name.length + keyEncoding.length + valueEncoding.length
 }
 
 function writeDetails(untrusted: unknown): WriteDetails {
   const { collection, expiresAt } = record('The details of a write', untrusted)
-  if (expiresAt !== undefined && typeof expiresAt !== 'number')
-    throw invalidArgument('expiresAt', 'a number', expiresAt)
-  return { collection: collection === undefined ? undefined : collectionName(collection), expiresAt }
+  return {
+    collection: collection === undefined ? undefined : collectionName(collection),
+    expiresAt: expiresAt === undefined ? undefined : expiryFrom({ expiresAt: expiresAt as number }),
+  }
 }
 
 /** A forked child's channel carries JSON unless told otherwise, and would turn bytes into objects. */

@@ -15,34 +15,20 @@
 //
 // The first release knew only an abstract-level database. Its messages are a subset of these, under the same version.
 import { SkipstoneError } from '../../base/errors.js'
+import type { EncodingNames } from '../../encodings/collection-encodings.js'
+import type { ByteEntry, ByteFormat, ByteWrite, ChangeArray, CollectionName } from '../../store/gateway/types.js'
 import type { WireError } from './wire-error.js'
 
 export const PROTOCOL_VERSION = 1
 
 /** An encoded key or value. */
 export type Datum = string | Uint8Array
-export type Format = 'utf8' | 'view'
+export type Format = ByteFormat
 
-export interface EncodingNames {
-  keyEncoding: string
-  valueEncoding: string
-}
-
-/** A collection, and what the client has encoded with, which the store checks against its record. */
-export interface CollectionName extends EncodingNames {
-  name: string
-}
-
-export interface WriteDetails {
-  collection?: CollectionName
-  expiresAt?: number
-}
-
-/** A write with no value is a delete. */
-export type Write = [key: Datum, value: Datum | undefined, details?: WriteDetails]
-export type Entry = [key: Datum | undefined, value: Datum | undefined]
-export type Change =
-  { type: 'put'; key: Datum; value: Datum; expiresAt?: number } | { type: 'del'; key: Datum } | { type: 'reset' }
+export type { CollectionName }
+export type Write = ByteWrite
+export type WriteDetails = NonNullable<Write[2]>
+export type Entry = ByteEntry
 
 export const BOUNDS = ['gt', 'gte', 'lt', 'lte'] as const
 export type Bounds = { [Bound in (typeof BOUNDS)[number]]?: Datum }
@@ -62,9 +48,11 @@ export interface IteratorSettings {
 
 /** Whose keys a call is about, and at which instant. Without any of it, the latest of those that are served. */
 export interface Scope {
-  collection?: CollectionName
-  snapshot?: number
-  transaction?: number
+  /** From the client of `connect`, which follows the direct API where that differs from level. */
+  isDirect?: boolean
+  collection?: CollectionName | undefined
+  snapshot?: number | undefined
+  transaction?: number | undefined
 }
 
 /** What every served database answers. A `limit` of -1 is none. */
@@ -86,7 +74,7 @@ export type StoreMethods =
   | { method: 'collections' }
   | { method: 'encodings'; name: string }
   | { method: 'drop'; sync: boolean }
-  | { method: 'watch'; handle: number; range: Range; valueFormat: Format }
+  | { method: 'watch'; handle: number; range: Range }
   | { method: 'changes'; handle: number }
   | { method: 'transaction'; handle: number; sync: boolean }
   | { method: 'begin'; handle: number }
@@ -106,7 +94,7 @@ interface Results {
   /** Those of a collection's record, if it has one. */
   encodings: EncodingNames | undefined
   /** Nothing once the watcher or the store has closed. */
-  changes: Change[] | undefined
+  changes: ChangeArray | undefined
   /** Whether the function is to run, or to run again. */
   begin: boolean
   commit: boolean
@@ -136,8 +124,10 @@ export interface Limits {
   maxSnapshots: number
   /** Calls started and not yet answered, and as many again within transactions. The client queues the rest. Default 64. */
   maxCallsInFlight: number
-  /** Keys and values in one call, one answer, one entry, or one transaction's writes. Default 64 MiB. */
+  /** Keys and values in one call, one answer, one entry, or one run of a transaction. Default 64 MiB. */
   maxMessageBytes: number
+  /** How long a transaction that keeps losing may hold other writers back, each time that it runs. Default 250. */
+  maxTurnMs: number
 }
 
 /**
@@ -166,10 +156,6 @@ const OVERHEAD_BYTES = 16
 export function sizeOf(datum: string | ArrayBufferView | undefined): number {
   if (datum === undefined) return OVERHEAD_BYTES
   return OVERHEAD_BYTES + (typeof datum === 'string' ? datum.length : datum.byteLength)
-}
-
-export function sizeOfWrite([key, value, details]: Write): number {
-  return sizeOf(key) + (value === undefined ? 0 : sizeOf(value)) + (details?.collection?.name.length ?? 0)
 }
 
 export function formatOf(datum: Datum | undefined): Format {

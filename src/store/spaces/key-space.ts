@@ -54,8 +54,11 @@ export function holesOf(catalog: Catalog, selection: SpaceSelection, snapshot: S
 export class OwnSpace<Key, Value> implements KeySpace<Key, Value> {
   readonly name = undefined
   readonly #coding: Coding<Key, Value>
+  readonly #showsCollections: boolean
 
-  constructor(codecs: Codecs<Key, Value>, rider: OwnRider) {
+  /** Level's clients and exports see the keys of collections too. */
+  constructor(codecs: Codecs<Key, Value>, rider: OwnRider, showsCollections = false) {
+    this.#showsCollections = showsCollections
     this.#coding = { keys: codecs.keys, values: codecs.values, codecs, names: rider.names, rider }
   }
 
@@ -66,7 +69,8 @@ export class OwnSpace<Key, Value> implements KeySpace<Key, Value> {
   select({ keys }: Coding<Key, Value>, userRange: Range<Key> | undefined): SpaceSelection {
     const { range, reverse, limit } = select(keys, userRange)
     const prefix = userRange?.prefix
-    return { range, reverse, limit, skipsCollections: prefix === undefined || !isInSublevel(keys.encode(prefix)) }
+    const seesAll = this.#showsCollections || (prefix !== undefined && isInSublevel(keys.encode(prefix)))
+    return { range, reverse, limit, skipsCollections: !seesAll }
   }
 }
 

@@ -10,7 +10,7 @@ import { COLLECTION_RECORDS, mayHoldCollection, OWN_RECORD } from '../../engine/
 import type { Engine } from '../../engine/engine.js'
 import type { ScanOptions } from '../../engine/read/scan.js'
 import { TIMELESS } from '../../engine/read/snapshots.js'
-import type { Attempt } from '../../engine/transactions/transactor.js'
+import type { Attempt, TransactionOptions } from '../../engine/transactions/transactor.js'
 import type { OpenEngine } from '../handle.js'
 import { holesOf, type SpaceSelection } from '../spaces/key-space.js'
 import type { WriteRider } from '../spaces/riders.js'
@@ -40,6 +40,21 @@ export class TransactionRun implements OpenEngine {
     this.owner = owner
     this.attempt = attempt
     this.#engine = engine
+  }
+
+  static untilCommitted<Result>(
+    handle: OpenEngine,
+    body: (run: TransactionRun) => Result | PromiseLike<Result>,
+    options: TransactionOptions,
+  ): Promise<Result> {
+    const { engine } = handle
+    return engine.transactions.run((attempt) => {
+      const run = new TransactionRun(handle, engine, attempt)
+      return callThen(
+        () => body(run),
+        () => run.close(),
+      )
+    }, options)
   }
 
   get engine(): Engine {
@@ -99,7 +114,7 @@ export class TransactionRun implements OpenEngine {
     return scan
   }
 
-  end(): void {
+  close(): void {
     const { reads } = this.attempt
     this.#hasEnded = true
     for (const range of union(this.#scans.flatMap((scan) => scan.rangesRead))) reads.addRange(range)
@@ -138,4 +153,16 @@ function union(ranges: KeyRange[]): KeyRange[] {
     else apart.push(range)
   }
   return apart
+}
+
+/** Calls `finish` when `body` is over, however it ends. Only an asynchronous body gives a promise. */
+function callThen<Result>(body: () => Result | PromiseLike<Result>, finish: () => void): Result | Promise<Result> {
+  let isOver = true
+  try {
+    const result = body()
+    isOver = typeof (result as PromiseLike<Result> | undefined)?.then !== 'function'
+    return isOver ? (result as Result) : Promise.resolve(result).finally(finish)
+  } finally {
+    if (isOver) finish()
+  }
 }

@@ -1,8 +1,9 @@
-import { Buffer } from 'node:buffer'
+import type { Buffer } from 'node:buffer'
 import { compare, Slice } from '../../base/bytes/slice.js'
 import type { Encoded, Format } from '../../base/keys/entry.js'
 import { type Holes, isInHole, without } from '../../base/keys/holes.js'
 import { intersection, type KeyRange, successor } from '../../base/keys/key-range.js'
+import { ownCopy } from '../../encodings/binary.js'
 import { Scan, type ScanItem, type ScanOptions } from '../../engine/read/scan.js'
 import type { Snapshot } from '../../engine/read/snapshots.js'
 import type { OpenEngine } from '../handle.js'
@@ -19,9 +20,9 @@ interface Found {
   readonly value: Encoded | undefined
 }
 
-/** Private bytes, as a read gives them to the user: a string, or a copy. */
+/** Private bytes, as a read gives them to the user: a string, or a copy that owns its whole ArrayBuffer. */
 export function handOut(bytes: Buffer, format: Format): Encoded {
-  return format === 'utf8' ? bytes.toString() : Buffer.from(bytes)
+  return format === 'utf8' ? bytes.toString() : ownCopy(bytes, 0, bytes.length)
 }
 
 /** A walk of the snapshot and of the transaction's writes, side by side. */

@@ -27,14 +27,7 @@ export class StoreTransaction<Key, Value> extends StoreReads<Key, Value> impleme
     sync: boolean,
   ): Promise<Result> {
     if (typeof body !== 'function') throw invalidArgument('The transaction', 'a function', body)
-    const { engine } = handle
-    return engine.transactions.run((attempt) => {
-      const run = new TransactionRun(handle, engine, attempt)
-      return callThen(
-        () => body(new StoreTransaction(run, space)),
-        () => run.end(),
-      )
-    }, sync)
+    return TransactionRun.untilCommitted(handle, (run) => body(new StoreTransaction(run, space)), { sync })
   }
 
   in<ItsKey, ItsValue>(collection: Collection<ItsKey, ItsValue>): Transaction<ItsKey, ItsValue> {
@@ -90,17 +83,5 @@ export class StoreTransaction<Key, Value> extends StoreReads<Key, Value> impleme
   get #coding(): Coding<Key, Value> {
     this.#run.checkOpen()
     return this.#space.codingAt(this.#run.attempt.snapshot)
-  }
-}
-
-/** Calls `finish` when `body` is over, however it ends. Only an asynchronous body gives a promise. */
-function callThen<Result>(body: () => Result | PromiseLike<Result>, finish: () => void): Result | Promise<Result> {
-  let isOver = true
-  try {
-    const result = body()
-    isOver = typeof (result as PromiseLike<Result> | undefined)?.then !== 'function'
-    return isOver ? (result as Result) : Promise.resolve(result).finally(finish)
-  } finally {
-    if (isOver) finish()
   }
 }

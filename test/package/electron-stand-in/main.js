@@ -1,4 +1,4 @@
-// As much of Electron's main process as examples/electron uses, with a Chromium tab for the window.
+// As much of Electron's main process as examples/electron uses, with a Chromium tab for each window.
 // The store, the three scripts and the page's MessageChannel are real. The pipe between the processes is not.
 import { EventEmitter } from 'node:events'
 import { pathToFileURL } from 'node:url'
@@ -26,7 +26,8 @@ class MessagePortMain extends EventEmitter {
 }
 
 /** Returns the `electron` module, and an emitter of `load` (with the options of the window), `exit` and `error`. */
-export function standInForElectron(tab, userData) {
+export function standInForElectron(tabs, userData) {
+  const unused = [...tabs]
   const app = new EventEmitter()
   const lifecycle = new EventEmitter()
   Object.assign(app, {
@@ -42,9 +43,10 @@ export function standInForElectron(tab, userData) {
   })
 
   class BrowserWindow {
+    tab = unused.shift()
     webContents = Object.assign(new EventEmitter(), {
       ipc: new EventEmitter(),
-      mainFrame: tab.mainFrame(),
+      mainFrame: this.tab.mainFrame(),
       setWindowOpenHandler() {},
     })
 
@@ -53,6 +55,7 @@ export function standInForElectron(tab, userData) {
     }
 
     async loadFile(path) {
+      const { tab } = this
       const ports = new Map()
       await tab.exposeBinding('portToMain', ({ frame }, channel, id) => {
         ports.set(id, new MessagePortMain(tab, id))

@@ -1,8 +1,9 @@
 // Messages as text, keeping the two things that JSON would lose: bytes and undefined.
 export const encode = (message) =>
-  JSON.stringify(message, (_, value) => {
+  JSON.stringify(message, function (name, value) {
     if (value === undefined) return { $undefined: true }
-    return value instanceof Uint8Array ? { $bytes: [...value] } : value
+    // A Buffer's `toJSON` has already been applied to `value`.
+    return this[name] instanceof Uint8Array ? { $bytes: [...this[name]] } : value
   })
 
 export const decode = (text) =>

@@ -1,4 +1,4 @@
-import { once } from 'node:events'
+import { on, once } from 'node:events'
 import { existsSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { delimiter, join } from 'node:path'
@@ -7,16 +7,15 @@ import { compileFunction } from 'node:vm'
 import * as esbuild from 'esbuild'
 import { chromium } from 'playwright-core'
 import * as vite from 'vite'
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { SkipstoneLevel } from '../../build/index.js'
+import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest'
 import { buildApp } from '../../examples/electron/build.js'
 import { testNeeding } from '../support/needs.js'
 import { temporaryDirectory } from '../support/temporary.js'
 import { standInForElectron } from './electron-stand-in/main.js'
-import { numberedKey, watchResources } from './served.js'
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url))
-const ENTRY = pathOf('../../build/remote/index.js')
+const requireInApp = createRequire(join(inject('app'), 'package.json'))
+const ENTRY = requireInApp.resolve('skipstone/remote')
 
 /** Each bundles the entry for a page, as the global `skipstone`, with no alias, shim or plugin. */
 const BUNDLERS = {
@@ -38,6 +37,7 @@ test.each(Object.keys(BUNDLERS))('%s needs only packages that installing skipsto
   const used = new Set(inputs.flatMap((path) => path.replaceAll('\\', '/').match(/node_modules\/[^/]+/) ?? []))
 
   expect(used).toContain('node_modules/events')
+  used.delete('node_modules/skipstone')
   expect([...used].filter((name) => packages[name].dev || packages[name].optional)).toEqual([])
   // What Vite puts in place of a module of Node's.
   expect(inputs.filter((path) => path.includes('browser-external'))).toEqual([])
@@ -58,7 +58,7 @@ describe('in Chromium', () => {
   afterAll(() => browser?.close())
 
   async function openTab() {
-    const tab = await browser.newPage()
+    const tab = await browser.newPage({ viewport: { width: 480, height: 640 }, locale: 'en-US' })
     const errors = []
     tab.on('pageerror', (error) => errors.push(error))
     onTestFinished(async () => {
@@ -86,8 +86,8 @@ describe('in Chromium', () => {
     expect(outcome).toEqual([`${Buffer.from('!s!').toString('hex')}00ff`, 'LEVEL_CONNECTION_LOST'])
   })
 
-  /** Bundles examples/electron and runs its main script here, with `tab` as its window. */
-  async function startNotesApp(tab, userData) {
+  /** Bundles examples/electron and runs its main script here, with `tabs` as its windows. */
+  async function startNotesApp(tabs, userData) {
     const out = temporaryDirectory()
     const alias = { 'skipstone/remote': ENTRY, skipstone: 'node:skipstone' }
     await buildApp(out, alias)
@@ -101,65 +101,68 @@ describe('in Chromium', () => {
       alias: standIn,
     })
 
-    const { electron, lifecycle } = standInForElectron(tab, userData)
-    const app = { quit: () => Promise.all([once(lifecycle, 'exit'), electron.app.quit()]) }
-    class WatchedLevel extends SkipstoneLevel {
-      sublevel(name) {
-        const sublevel = super.sublevel(name)
-        Object.assign(app, { db: this, resources: watchResources(this, sublevel) })
-        return sublevel
-      }
-    }
-    const modules = { electron, [alias.skipstone]: { SkipstoneLevel: WatchedLevel } }
-    const load = (name) => modules[name] ?? createRequire(import.meta.url)(name)
+    const { electron, lifecycle } = standInForElectron(tabs, userData)
+    const modules = { electron, [alias.skipstone]: requireInApp('skipstone') }
+    const load = (name) => modules[name] ?? requireInApp(name)
+    const loads = on(lifecycle, 'load')
     compileFunction(readFileSync(join(out, 'main.cjs'), 'utf8'), ['require', '__dirname'])(load, out)
-    const [{ webPreferences }] = await once(lifecycle, 'load')
-    onTestFinished(() => app.db.close())
-    expect(webPreferences).toMatchObject({ contextIsolation: true, sandbox: true })
-    return app
+    for (const _ of tabs) {
+      const [{ webPreferences }] = (await loads.next()).value
+      expect(webPreferences).toMatchObject({ contextIsolation: true, sandbox: true })
+    }
+    return { quit: () => Promise.all([once(lifecycle, 'exit'), electron.app.quit()]) }
   }
 
-  test('the notes app keeps its notes in a real store, and a reload frees what the page held', async () => {
+  test("each window of the notes app shows the other's changes, and no count is lost", async () => {
     const userData = temporaryDirectory()
-    const db = new SkipstoneLevel(join(userData, 'store'))
-    const notes = db.sublevel('notes', { valueEncoding: 'json' })
-    const writtenAt = '2001-01-01T00:00:00.000Z'
-    await Promise.all(Array.from({ length: 30 }, (_, n) => notes.put(numberedKey(n), { text: `Old ${n}`, writtenAt })))
-    await db.close()
+    const openStore = () => requireInApp('skipstone').open(join(userData, 'store'))
+    const before = await openStore()
+    const byDate = before.collection('by-date', { keyEncoding: 'ordered' })
+    for (let day = 1; day <= 25; day++) {
+      const note = { text: `Old ${day}`, written: new Date(2001, 0, day, 12) }
+      await Promise.all([before.collection('notes').put(`${day}`, note), byDate.put([note.written, `${day}`], true)])
+    }
+    await before.close()
 
-    const tab = await openTab()
-    const app = await startNotesApp(tab, userData)
-    const texts = () => tab.locator('li p').allTextContents()
-    const input = tab.getByLabel('New note')
+    const tabs = [await openTab(), await openTab()]
+    const [left, right] = tabs
+    const app = await startNotesApp(tabs, userData)
+    const texts = (tab) => tab.locator('li p').allTextContents()
+    const bothShow = async (read, expected) => {
+      for (const tab of tabs) await expect.poll(() => read(tab), PATIENTLY).toEqual(expected)
+    }
+    const old = (newest, count) => Array.from({ length: count }, (_, at) => `Old ${newest - at}`)
     const newText = '<b>石</b> 🪨'
-    await input.fill(newText)
-    await input.press('Enter')
-    await expect.poll(texts, PATIENTLY).toHaveLength(21)
-    await tab.locator('li', { hasText: 'Old 29' }).getByRole('button').click()
-    await expect.poll(texts, PATIENTLY).toHaveLength(20)
-    expect(app.resources()).toEqual({ iterators: 1, snapshots: 1 })
+    await left.getByLabel('New note').fill(newText)
+    await left.getByLabel('New note').press('Enter')
+    await bothShow(texts, [newText, ...old(25, 19)])
+    await right.locator('li', { hasText: 'Old 25' }).getByRole('button').click()
+    await bothShow(texts, [newText, ...old(24, 19)])
+    expect(await right.locator('time').last().textContent()).toMatch(/Jan 6, 2001/)
 
-    await tab.reload()
-    await tab.getByText('Older notes').click()
-    await expect.poll(texts, PATIENTLY).toEqual([newText, ...Array.from({ length: 29 }, (_, n) => `Old ${28 - n}`)])
-    await expect.poll(app.resources, PATIENTLY).toEqual({ iterators: 0, snapshots: 0 })
+    const clickFiveTimes = (button) => Array.from({ length: 5 }, () => button.click())
+    await Promise.all(tabs.map((tab) => tab.locator('#count').evaluate(clickFiveTimes)))
+    await bothShow((tab) => tab.locator('output').textContent(), '10')
+    const screenshots = process.env.SKIPSTONE_SCREENSHOTS
+    if (screenshots)
+      for (const [at, tab] of tabs.entries()) await tab.screenshot({ path: join(screenshots, `${at}.png`) })
 
-    // A page that never comes back, so that only the port's closing can free anything.
-    await tab.reload()
-    await expect.poll(app.resources, PATIENTLY).toEqual({ iterators: 1, snapshots: 1 })
-    await tab.goto('about:blank')
-    await expect.poll(app.resources, PATIENTLY).toEqual({ iterators: 0, snapshots: 0 })
+    await left.reload()
+    await left.getByText('Older notes').click()
+    await expect.poll(() => texts(left), PATIENTLY).toEqual([newText, ...old(24, 24)])
 
-    await tab.goBack()
-    await input.fill('Too late')
+    await right.getByLabel('New note').fill('Too late')
     await app.quit()
-    expect(app.db.status).toBe('closed')
-    await input.press('Enter')
-    await expect.poll(() => tab.getByRole('alert').textContent(), PATIENTLY).toContain('cannot be reached')
-    expect(await input.inputValue()).toBe('Too late')
+    await right.getByLabel('New note').press('Enter')
+    await expect.poll(() => right.getByRole('alert').textContent(), PATIENTLY).toContain('closed')
+    expect(await right.getByLabel('New note').inputValue()).toBe('Too late')
 
-    await db.open()
-    expect(await db.keys().all()).toHaveLength(30)
-    await db.close()
+    const after = await openStore()
+    expect(after.collections().map((name) => [name, after.collection(name).count()])).toEqual([
+      ['by-date', 25],
+      ['counters', 1],
+      ['notes', 25],
+    ])
+    await after.close()
   })
 })
