@@ -160,6 +160,8 @@ export class OwnedDirectory extends Directory {
   #adopt(entry: LedgerEntry): void {
     const status = this.#statusUnlessDeleted(entry.name)
     if (status === undefined) this.#ledger.letGo(entry)
+    // A read of every table would hold up the open of a large store on a slow disk.
+    else if (entry.type === 'table') this.#ledger.seal(entry, sealOf(entry, status))
     else this.#ledger.seal(entry, sealOf(entry, status, this.#fingerprintIfReadable(entry)))
   }
 

@@ -4,7 +4,7 @@
 // 1. Our newest manifest is the very file that we wrote: no copy has its change time, even where inode numbers are not
 //    kept. `touch` and `chmod` move that time too, so the same content beside our own lock file will do as well.
 // 2. It holds every finished file of the ledger, and no store's file that is not in the ledger. Each still has
-//    its size and its fingerprint, but for the logs in use, which their writers check.
+//    its size, and its fingerprint if we took one, but for the logs in use, which their writers check.
 // 3. If our lock file has been deleted, no other process has put one there.
 // 4. The paths by which it was opened still lead to it.
 //
@@ -176,7 +176,8 @@ export class Ownership {
     if (found === undefined) return false
     if (found.sizeBytes !== entry.sizeBytes) return true
     const isUntouched = entry.type !== 'wal' && found.modifiedMs === entry.stamp
-    return !isUntouched && fingerprintAt(this.#directory, entry.name) !== entry.fingerprint
+    if (isUntouched || Number.isNaN(entry.fingerprint)) return false
+    return fingerprintAt(this.#directory, entry.name) !== entry.fingerprint
   }
 
   #lossOfAliases(): Loss | undefined {
