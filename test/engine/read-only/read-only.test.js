@@ -208,7 +208,8 @@ test('a refresh indexes only what is new, and drops a record that the writer too
     await reader.refresh()
     expect([...reader.entries()]).toEqual([...writer.entries()])
   }
-  expect(indexed).toBe(2 * 128)
+  // Once by each handle, with the record of encodings.
+  expect(indexed).toBe(2 * (128 + 1))
 
   // A second store with the same history but for one write stands in for the log after a failed commit.
   const other = temporaryDirectory()
