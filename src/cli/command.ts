@@ -3,6 +3,7 @@ import type { Buffer } from 'node:buffer'
 import type { Readable } from 'node:stream'
 import { parseArgs } from 'node:util'
 import { codeOf, describe, messageOf } from '../base/errors.js'
+import { checkCollectionName } from '../encodings/collection-encodings.js'
 import type { Range } from '../store/types.js'
 import { bytesOfArgument, type Encoding, encodingNamed } from './encode.js'
 import { type ExitCode, Failure } from './failure.js'
@@ -24,7 +25,6 @@ export interface CommandLine {
   readonly flags: SharedFlagValues
   readonly keyEncoding: Encoding
   readonly valueEncoding: Encoding
-  readonly range: Range<Buffer>
 }
 
 export interface Invocation extends CommandLine {
@@ -70,7 +70,10 @@ export function parseCommandLine(command: Command, args: string[]): CommandLine 
     const keyEncoding = encodingNamed('--key-encoding', flags['key-encoding'] ?? 'auto')
     const valueEncoding = encodingNamed('--value-encoding', flags['value-encoding'] ?? 'auto')
     const location = { directory, keyOption: keyOptionFrom('--key-file', flags['key-file']) }
-    return { location, operands, flags, keyEncoding, valueEncoding, range: rangeOf(flags, keyEncoding) }
+    // For their refusals, which come before a store is opened.
+    rangeOf(flags, (subject, text) => bytesOfArgument(subject, text, keyEncoding))
+    if (flags.collection !== undefined) checkCollectionName(flags.collection)
+    return { location, operands, flags, keyEncoding, valueEncoding }
   } catch (error) {
     if (!codeOf(error)?.startsWith('ERR_PARSE_ARGS')) throw error
     const advice = 'An operand that starts with a dash goes after --'
@@ -83,11 +86,11 @@ export function parseCommandLine(command: Command, args: string[]): CommandLine 
   }
 }
 
-function rangeOf(flags: SharedFlagValues, keyEncoding: Encoding): Range<Buffer> {
+export function rangeOf(flags: SharedFlagValues, encode: (subject: string, text: string) => Buffer): Range<Buffer> {
   const range: Range<Buffer> = { reverse: flags.reverse }
   for (const name of Object.keys(BOUND_FLAGS) as (keyof typeof BOUND_FLAGS)[]) {
     const bound = flags[name]
-    if (bound !== undefined) range[name] = bytesOfArgument(`--${name}`, bound, keyEncoding)
+    if (bound !== undefined) range[name] = encode(`--${name}`, bound)
   }
   if (flags.limit === undefined) return range
   if (/^\d+$/.test(flags.limit)) return { ...range, limit: Number(flags.limit) }

@@ -1,8 +1,8 @@
-// From stored bytes to what is printed. A store does not record its encodings, so `auto` goes by the bytes.
+// From stored bytes to what is printed. Where no record says what they are, `auto` goes by the bytes.
 import { type Buffer, isUtf8 } from 'node:buffer'
 import { inspect } from 'node:util'
 import { MIB } from '../base/limits.js'
-import type { Range, Reads } from '../store/types.js'
+import type { Reads } from '../store/types.js'
 import { type Encoding, PIECE_BYTES, STRUCTURED, type Structured } from './encode.js'
 import { parseJson } from './json-text.js'
 
@@ -22,10 +22,12 @@ export function keyDecoder(encoding: Encoding): Decoder {
   return (bytes) => (encoding === 'auto' ? (asText(bytes) ?? { as: 'bytes', bytes }) : decodeAs(encoding, bytes))
 }
 
-/** A few values are both text and msgpack, in which "7" is 55. Those around the start of `range` decide. */
-export function valueDecoder(encoding: Encoding, store: Reads<Buffer, Buffer>, range: Range<Buffer>): Decoder {
-  if (encoding !== 'auto') return (bytes) => decodeAs(encoding, bytes)
-  const prefersMsgpack = holdsMsgpack(store, range.prefix ?? range.gte ?? range.gt)
+export function namedDecoder(encoding: Exclude<Encoding, 'auto'>): Decoder {
+  return (bytes) => decodeAs(encoding, bytes)
+}
+
+/** A few values are both text and msgpack, in which "7" is 55. */
+export function guessingDecoder(prefersMsgpack: boolean): Decoder {
   return (bytes) =>
     (prefersMsgpack ? asStructure('msgpack', bytes) : undefined) ??
     asJsonContainer(bytes) ??
@@ -34,13 +36,13 @@ export function valueDecoder(encoding: Encoding, store: Reads<Buffer, Buffer>, r
 }
 
 /** Goes by the value of `key` if that is plainly one or the other, and else by most of the values on either side. */
-export function holdsMsgpack(store: Reads<Buffer, Buffer>, key?: Buffer): boolean {
+export function holdsMsgpack(store: Reads<Buffer, Buffer>, key?: Buffer, prefix?: Buffer): boolean {
   const own = key && store.get(key)
   let votes = own ? voteOf(own) : 0
   if (votes !== 0) return votes > 0
   for (const side of key ? [{ gt: key }, { lt: key, reverse: true }] : [{}]) {
     let sampledBytes = 0
-    for (const value of store.values({ ...side, limit: SAMPLE_VALUES })) {
+    for (const value of store.values({ ...side, prefix, limit: SAMPLE_VALUES })) {
       votes += voteOf(value)
       sampledBytes += value.length
       if (sampledBytes > SAMPLE_BYTES) break

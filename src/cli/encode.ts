@@ -7,7 +7,7 @@ import { resolveEncoding } from '../encodings/encoding-option.js'
 import { badData, Failure } from './failure.js'
 import { findInexactNumber, parseJson } from './json-text.js'
 
-const ENCODINGS = ['auto', 'utf8', 'json', 'msgpack', 'ordered', 'hex', 'base64'] as const
+export const ENCODINGS = ['auto', 'utf8', 'json', 'msgpack', 'ordered', 'hex', 'base64'] as const
 export type Encoding = (typeof ENCODINGS)[number]
 
 /** The encodings that hold JavaScript values, exactly as the library has them. */
@@ -26,10 +26,12 @@ export function encodingNamed(subject: string, name: unknown, code = 'SKIPSTONE_
   throw new Failure(code, `${subject} must be one of ${ENCODINGS.join(', ')}, not ${describe(name)}`)
 }
 
-export function bytesOfArgument(subject: string, text: string, encoding: Encoding): Buffer {
-  if (encoding === 'json') return bytesOfJson(subject, Buffer.from(text), encoding)
+/** `isImplied` says that a record chose the encoding, so the user may not have known to type JSON. */
+export function bytesOfArgument(subject: string, text: string, encoding: Encoding, isImplied = false): Buffer {
+  if (encoding === 'json' && !isImplied) return bytesOfJson(subject, Buffer.from(text), encoding)
   // A bare word is a string, but a mistyped object must not pass for one.
-  const isJson = encoding in STRUCTURED && (/^\s*["[{]/.test(text) || parseJson(text) !== undefined)
+  const takesJson = encoding in STRUCTURED || encoding === 'json'
+  const isJson = takesJson && (/^\s*["[{]/.test(text) || parseJson(text) !== undefined)
   return bytesOfJson(subject, Buffer.from(isJson ? text : JSON.stringify(text)), encoding)
 }
 

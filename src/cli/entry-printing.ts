@@ -2,24 +2,21 @@ import type { Buffer } from 'node:buffer'
 import { describe } from '../base/errors.js'
 import type { Invocation } from './command.js'
 import { type Decoded, keyDecoder, readableText } from './decode.js'
-import { type Role, readableField } from './entry-line.js'
+import { readableField } from './entry-line.js'
 import { badData } from './failure.js'
 import type { Output } from './output.js'
+import type { Role } from './records.js'
 
 export function readableLine({ flags, output }: Invocation, key: Decoded, value?: Decoded): Iterable<string> {
   if (flags.json) return jsonLine(output, readableField('key', key), value && readableField('value', value))
   return [`${output.safe(readableText(key))}${value ? `\t${output.safe(readableText(value))}` : ''}\n`]
 }
 
-export function* jsonLine(
-  output: Output,
-  key: Iterable<string>,
-  value: Iterable<string> | undefined,
-): Generator<string> {
-  yield '{'
-  for (const piece of key) yield output.safe(piece)
-  if (value) yield ','
-  for (const piece of value ?? []) yield output.safe(piece)
+export function* jsonLine(output: Output, ...fields: (Iterable<string> | undefined)[]): Generator<string> {
+  for (const [at, field] of fields.filter((each) => each !== undefined).entries()) {
+    yield at === 0 ? '{' : ','
+    for (const piece of field) yield output.safe(piece)
+  }
   yield '}\n'
 }
 

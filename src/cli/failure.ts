@@ -23,6 +23,7 @@ const EXIT_CODES: Readonly<Record<string, ExitCode>> = {
   LEVEL_LOCKED: ExitCode.Locked,
   LEVEL_CORRUPTION: ExitCode.Damaged,
   SKIPSTONE_WRONG_KEY: ExitCode.WrongKey,
+  SKIPSTONE_ENCODING_MISMATCH: ExitCode.BadData,
   SKIPSTONE_BAD_DATA: ExitCode.BadData,
   SKIPSTONE_INTERRUPTED: ExitCode.Interrupted,
 }
@@ -33,6 +34,7 @@ const REWORDINGS: readonly [RegExp, string][] = [
   [/Open it with the option migrate: true/, 'Run `skipstone migrate`'],
   [/as the option encryptionKey/, 'with --key-file'],
   [/make a checkpoint with the key/, 'run `skipstone backup` with --new-key-file'],
+  [/Give both keyEncoding and valueEncoding/, 'Give both --key-encoding and --value-encoding'],
   [/run repair\(\)/, 'run `skipstone repair`'],
 ]
 

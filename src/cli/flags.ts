@@ -21,12 +21,13 @@ export const COMMON_FLAGS = {
   help: { type: 'boolean', short: 'h', help: "Show a command's help" },
 } as const
 
-export const KEY_ENCODING_FLAG = {
+export const KEY_FLAGS = {
+  collection: { type: 'string', short: 'c', takes: 'name', help: "A collection's keys, in place of the store's own" },
   'key-encoding': { type: 'string', short: 'k', takes: 'name', help: 'How keys are stored (default: auto)' },
 } as const
 
 export const ENCODING_FLAGS = {
-  ...KEY_ENCODING_FLAG,
+  ...KEY_FLAGS,
   'value-encoding': { type: 'string', short: 'e', takes: 'name', help: 'How values are stored (default: auto)' },
 } as const
 

@@ -3,8 +3,9 @@ import { dirname, join } from 'node:path'
 import { type Command, synopsisOf } from './command.js'
 import { COMMON_FLAGS, type Flags } from './flags.js'
 
-const ENCODINGS_HELP = `Encodings: auto, utf8, json, msgpack, ordered, hex, base64. A store does not record its own.
-With auto, values are shown as text or msgpack, whichever they are, and anything else as bytes.`
+const ENCODINGS_HELP = `Encodings: auto, utf8, json, msgpack, ordered, hex, base64.
+auto is what the store or collection has recorded. With no record, values are shown as text or msgpack,
+whichever they are, and anything else as bytes.`
 
 const EXIT_CODES_HELP = `Exit codes: 0 done, 1 no such key, 2 wrong usage, 3 no store there, 4 store in use,
 5 store damaged, 6 bad data, 7 any other failure, 8 wrong encryption key, 130 interrupted.`

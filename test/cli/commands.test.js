@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { describe, expect, test } from 'vitest'
-import { entriesOf, newPath, numbered, skipstone, storeWith } from './support.js'
+import { entriesOf, newPath, numbered, skipstone, storeWith, unrecordedStoreWith } from './support.js'
 
 const TEXT = { valueEncoding: 'utf8' }
 const OPERANDS = {
@@ -144,8 +144,8 @@ describe('encodings', () => {
     expect(await reported('get', path, 'b', '-e', 'json')).toEqual({ key: 'b', value: 7 })
   })
 
-  test('put follows a store of msgpack, and says so', async () => {
-    const path = await storeWith([['m', { x: 1 }]])
+  test('put follows a store of msgpack with no record, and says so', async () => {
+    const path = await unrecordedStoreWith([['m', { x: 1 }]])
     for (const [key, value] of Object.entries({ a: 'word', m: '{"x":2}', z: '7' })) {
       const note = expect.stringContaining('Stored as msgpack')
       expect(await skipstone(['put', path, key, value])).toMatchObject({ code: 0, stderr: note })

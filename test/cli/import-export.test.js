@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { LineReader } from '../../build/cli/line-reader.js'
 import { resolveEncoding } from '../../build/encodings/encoding-option.js'
-import { BYTES, entriesOf, newPath, numbered, skipstone, storeWith } from './support.js'
+import { BYTES, entriesOf, newPath, numbered, skipstone, storeWith, unrecordedStoreWith } from './support.js'
 
 const STRESS = Boolean(process.env.SKIPSTONE_STRESS)
 const SEED = Number(process.env.SKIPSTONE_SEED ?? (STRESS ? Date.now() % 2 ** 31 : 1))
@@ -103,7 +103,7 @@ describe('lines written by hand', () => {
   })
 
   test('text among msgpack brings a warning', async () => {
-    const path = await storeWith([['m', { x: 1 }]])
+    const path = await unrecordedStoreWith([['m', { x: 1 }]])
     const input = lineOf(['a', { x: 2 }])
     expect((await skipstone(['import', path], { input })).stderr).toContain('--value-encoding msgpack')
     expect((await skipstone(['import', path, '-', '-e', 'msgpack'], { input })).stderr).toBe('')

@@ -37,6 +37,15 @@ export async function storeWith(entries, options) {
   return path
 }
 
+/** As the first release left a store: with no record of its encodings. */
+export async function unrecordedStoreWith(entries) {
+  const path = await storeWith(entries)
+  const store = await open(path, { valueEncoding: 'utf8' })
+  await store.delete('absent')
+  await store.close()
+  return path
+}
+
 export async function entriesOf(path, options = { valueEncoding: 'utf8' }) {
   const store = await open(path, { readOnly: true, ...options })
   const entries = [...store.entries()]

@@ -1,15 +1,19 @@
 import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
-import { BOUND_FLAGS, KEY_ENCODING_FLAG, LIMIT_FLAG } from '../flags.js'
+import { BOUND_FLAGS, KEY_FLAGS, LIMIT_FLAG } from '../flags.js'
+import { Subject } from '../subject.js'
 
 export default defineCommand({
   name: 'count',
   operands: [],
-  flags: { ...KEY_ENCODING_FLAG, ...BOUND_FLAGS, ...LIMIT_FLAG },
+  flags: { ...KEY_FLAGS, ...BOUND_FLAGS, ...LIMIT_FLAG },
   summary: 'Count keys',
   details: 'The count is exact. Works beside a running app.',
-  async run({ location, range, output }) {
-    const count = await withStore(location, 'read', (store) => store.count(range))
-    return output.report({ count }, [String(count)])
+  async run(invocation) {
+    const count = await withStore(invocation.location, 'read', (store) => {
+      const { reads, range } = new Subject(store, invocation)
+      return reads.count(range)
+    })
+    return invocation.output.report({ count }, [String(count)])
   },
 })

@@ -1,19 +1,21 @@
 import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
-import { bytesOfArgument } from '../encode.js'
-import { KEY_ENCODING_FLAG } from '../flags.js'
+import { KEY_FLAGS } from '../flags.js'
+import { Subject } from '../subject.js'
 
 export default defineCommand({
   name: 'del',
   operands: ['<key>'],
-  flags: { ...KEY_ENCODING_FLAG },
+  flags: { ...KEY_FLAGS },
   summary: 'Delete a key',
   details: 'A key that is not there is no error.',
-  async run({ location, operands, keyEncoding, output }) {
-    const key = bytesOfArgument('The key', operands[0], keyEncoding)
+  async run(invocation) {
+    const { location, operands, output } = invocation
     const deleted = await withStore(location, 'change', async (store) => {
-      if (!store.has(key)) return false
-      await store.delete(key, { sync: true })
+      const subject = new Subject(store, invocation)
+      const key = subject.key(operands[0])
+      if (!subject.reads.has(key)) return false
+      await store.write([{ storedKey: subject.stored(key) }], [], true)
       return true
     })
     return output.report({ deleted }, [])

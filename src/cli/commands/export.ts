@@ -1,27 +1,29 @@
 import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
-import { keyDecoder, valueDecoder } from '../decode.js'
-import { exactField } from '../entry-line.js'
+import { exportedFields } from '../entry-line.js'
 import { jsonLine } from '../entry-printing.js'
 import { formatEntries } from '../figures.js'
 import { BOUND_FLAGS, ENCODING_FLAGS, LIMIT_FLAG, REVERSE_FLAG } from '../flags.js'
 import type { ProgressBar } from '../progress-bar.js'
+import { Subject } from '../subject.js'
 
 export default defineCommand({
   name: 'export',
   operands: [],
   flags: { ...ENCODING_FLAGS, ...BOUND_FLAGS, ...LIMIT_FLAG, ...REVERSE_FLAG },
   summary: 'Write entries to standard output as JSON Lines',
-  details: '`import` makes the same bytes from them. They are from one instant. Works beside a running app.',
-  run: ({ location, keyEncoding, valueEncoding, range, output, withProgress }) =>
-    withStore(location, 'read', (store) => {
-      const decodeKey = keyDecoder(keyEncoding)
-      const decodeValue = valueDecoder(valueEncoding, store, range)
+  details:
+    '`import` makes the same bytes from them. They are from one instant, with collections and times of expiry.\nWorks beside a running app.',
+  run: (invocation) =>
+    withStore(invocation.location, 'read', (store) => {
+      const { output, withProgress } = invocation
+      const subject = new Subject(store, invocation)
+      const { collection, range } = subject
       function* lines(bar?: ProgressBar): Generator<string> {
-        const total = bar ? store.count(range) : 0
+        const total = bar ? store.countStored(collection, range) : 0
         let done = 0
-        for (const [key, value] of store.entries(range)) {
-          yield* jsonLine(output, exactField('key', key, decodeKey), exactField('value', value, decodeValue))
+        for (const entry of store.storedEntries(collection, range)) {
+          yield* jsonLine(output, ...exportedFields(subject, entry))
           bar?.update(++done, total, formatEntries)
         }
       }

@@ -7,12 +7,14 @@ import { KIB } from '../../base/limits.js'
 import { type ByteStore, openBytes } from '../byte-store.js'
 import { defineCommand, type Invocation } from '../command.js'
 import { holdsMsgpack } from '../decode.js'
-import { type ParsedEntry, parseEntry } from '../entry-line.js'
+import { type EntryLine, parseLine } from '../entry-line.js'
 import { badData, Failure, failureOf } from '../failure.js'
 import { formatEntries } from '../figures.js'
 import { ENCODING_FLAGS } from '../flags.js'
+import { encodeLine, type ImportedEntry } from '../line-encoder.js'
 import { LineReader } from '../line-reader.js'
 import type { ProgressBar } from '../progress-bar.js'
+import { Records } from '../records.js'
 
 const CHUNK_BYTES = 64 * KIB
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const
@@ -23,7 +25,8 @@ export default defineCommand({
   flags: ENCODING_FLAGS,
   summary: 'Store entries from JSON Lines, and create the store if there is none',
   details: `Each line is {"key": …, "value": …}. With no file, or -, they come from standard input.
-With auto, a string is stored as text and anything else as JSON text. An encoding that a line names wins.
+With auto, they are stored in the recorded encodings. With no record, a string is stored as text and anything
+else as JSON text. An encoding or a collection that a line names wins.
 It stops at the first bad line, with every line before that one stored.`,
   async run(invocation) {
     const { operands, output, withProgress, openStdin } = invocation
@@ -63,6 +66,9 @@ async function* chunksOfInput(file: string, openStdin: () => Readable, bar: Prog
   }
 }
 
+/** No fault of the line that was being read. */
+class NotOpened extends Error {}
+
 class Importer {
   imported = 0
   textAmongMsgpack = 0
@@ -70,6 +76,7 @@ class Importer {
   readonly #lines = new LineReader()
   #firstLineNotStored = 1
   #store: ByteStore | undefined
+  #records: Records | undefined
   #heldMsgpack = false
 
   constructor(invocation: Invocation) {
@@ -97,28 +104,36 @@ class Importer {
 
   /** Stores the lines that a chunk completes, up to any bad one, as one batch. */
   async #importChunk(chunk: Buffer | undefined): Promise<void> {
-    const { keyEncoding, valueEncoding } = this.#invocation
-    const entries: ParsedEntry[] = []
+    const entries: ImportedEntry[] = []
     let badLine: Failure | undefined
     try {
       for (const line of this.#lines.read(chunk)) {
-        const entry = parseEntry(line, keyEncoding, valueEncoding)
-        if (entry !== undefined) entries.push(entry)
+        const parsed = parseLine(line)
+        if (parsed === undefined) continue
+        if (this.#records === undefined) await this.#openFor(parsed)
+        entries.push(encodeLine(parsed, this.#invocation, this.#records))
       }
     } catch (error) {
+      if (error instanceof NotOpened) throw error.cause
       badLine = badData(`Bad line ${this.#lines.lineNumber}: ${failureOf(error).message}`)
     }
-    if (entries.length > 0) await (await this.#open()).batch(entries)
+    if (entries.length > 0) await (await this.#open()).write(entries, this.#records?.takeRiders() ?? [], false)
     this.imported += entries.length
     this.#firstLineNotStored = this.#lines.lineNumber
     if (this.#heldMsgpack) this.textAmongMsgpack += entries.filter((entry) => entry.isTextByDefault).length
     if (badLine !== undefined) throw badLine
   }
 
+  async #openFor(line: EntryLine): Promise<void> {
+    encodeLine(line, this.#invocation, undefined)
+    await this.#open().catch((cause: unknown) => Promise.reject(new NotOpened('', { cause })))
+  }
+
   /** Not before there is something to store, so that the wrong file creates nothing. */
   async #open(): Promise<ByteStore> {
     if (this.#store !== undefined) return this.#store
     this.#store = await openBytes(this.#invocation.location, 'create')
+    this.#records = new Records(this.#store)
     this.#heldMsgpack = this.#invocation.valueEncoding === 'auto' && holdsMsgpack(this.#store)
     return this.#store
   }

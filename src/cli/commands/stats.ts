@@ -1,7 +1,7 @@
 import type { LevelStats } from '../../engine/public-types.js'
 import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
-import { formatBytes, formatCount } from '../figures.js'
+import { formatBytes, formatCount, formatEntries } from '../figures.js'
 
 const BAR_CELLS = 32
 
@@ -9,14 +9,23 @@ export default defineCommand({
   name: 'stats',
   operands: [],
   flags: {},
-  summary: 'Draw the levels, with their sizes',
+  summary: 'Draw the levels, with their sizes, and list the collections',
   details: 'Entries are versions of keys, deletions included. Works beside a running app.',
   async run({ location, output }) {
     // The other figures count the work of this process, which has done none.
-    const { levels, bytes, missing } = await withStore(location, 'read', (store) => store.stats())
-    return output.report({ levels, bytes: { tables: bytes.tables, logs: bytes.logs }, missing }, [
+    const { levels, bytes, missing, collections } = await withStore(location, 'read', (store) => ({
+      ...store.stats(),
+      collections: store
+        .collections()
+        .map((name) => ({ name, ...store.recordOf(name), count: store.countStored(name, {}) })),
+    }))
+    return output.report({ levels, bytes: { tables: bytes.tables, logs: bytes.logs }, missing, collections }, [
       ...drawLevels(levels),
       `Logs not yet in tables: ${formatBytes(bytes.logs)}`,
+      ...collections.map(
+        ({ name, keyEncoding, valueEncoding, count }) =>
+          `Collection ${name}: ${formatEntries(count)}, with ${keyEncoding} keys and ${valueEncoding} values`,
+      ),
       ...missing.map((name) => `The optional package ${name} did not load`),
     ])
   },
