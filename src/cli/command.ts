@@ -9,8 +9,8 @@ import { bytesOfArgument, type Encoding, encodingNamed } from './encode.js'
 import { type ExitCode, Failure } from './failure.js'
 import { BOUND_FLAGS, COMMON_FLAGS, type Flags, type FlagValues, type SharedFlagValues } from './flags.js'
 import { type KeyOption, keyOptionFrom } from './key-file.js'
-import type { Output } from './output.js'
-import type { WithProgress } from './progress-bar.js'
+import type { Output } from './terminal/output.js'
+import type { WithProgress } from './terminal/progress-bar.js'
 
 /** What it takes to open a store. */
 export interface Location {

@@ -18,10 +18,10 @@ import type { StoredEntry } from './byte-store.js'
 import { base64Pieces, type Decoded, exactJson, readableJson } from './decode.js'
 import { bytesOfJson, type Encoding, encodingNamed } from './encode.js'
 import { badData } from './failure.js'
-import { formatBytes } from './figures.js'
 import { membersOf, parseJson } from './json-text.js'
 import { namesFor, type Role } from './records.js'
 import type { Subject } from './subject.js'
+import { formatBytes } from './terminal/figures.js'
 
 const FIELDS = ['key', 'value', 'keyEncoding', 'valueEncoding', 'collection', 'collectionEncodings', 'expiresAt']
 const MAX_BYTES = { key: MAX_KEY_BYTES, value: MAX_VALUE_BYTES }

@@ -4,8 +4,8 @@ import type { Invocation } from './command.js'
 import { type Decoded, keyDecoder, readableText } from './decode.js'
 import { readableField } from './entry-line.js'
 import { badData } from './failure.js'
-import type { Output } from './output.js'
 import type { Role } from './records.js'
+import type { Output } from './terminal/output.js'
 
 export function readableLine({ flags, output }: Invocation, key: Decoded, value?: Decoded): Iterable<string> {
   if (flags.json) return jsonLine(output, readableField('key', key), value && readableField('value', value))

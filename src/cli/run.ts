@@ -3,9 +3,9 @@ import { describe } from '../base/errors.js'
 import { type Command, type CommandLine, type Invocation, parseCommandLine } from './command.js'
 import { ExitCode, Failure, failureOf } from './failure.js'
 import { commandHelp, overallHelp, packageVersion } from './help.js'
-import { Output } from './output.js'
-import { progressOn } from './progress-bar.js'
-import type { Screen } from './screen.js'
+import { Output } from './terminal/output.js'
+import { progressOn } from './terminal/progress-bar.js'
+import type { Screen } from './terminal/screen.js'
 
 /** In the order of the help. */
 const COMMAND_FILES = [

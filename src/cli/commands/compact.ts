@@ -1,8 +1,8 @@
 import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
-import { formatBytes } from '../figures.js'
 import { BOUND_FLAGS, KEY_FLAGS } from '../flags.js'
 import { Subject } from '../subject.js'
+import { formatBytes } from '../terminal/figures.js'
 
 export default defineCommand({
   name: 'compact',

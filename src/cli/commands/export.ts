@@ -2,10 +2,10 @@ import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
 import { exportedFields } from '../entry-line.js'
 import { jsonLine } from '../entry-printing.js'
-import { formatEntries } from '../figures.js'
 import { BOUND_FLAGS, ENCODING_FLAGS, LIMIT_FLAG, REVERSE_FLAG } from '../flags.js'
-import type { ProgressBar } from '../progress-bar.js'
 import { Subject } from '../subject.js'
+import { formatEntries } from '../terminal/figures.js'
+import type { ProgressBar } from '../terminal/progress-bar.js'
 
 export default defineCommand({
   name: 'export',

@@ -9,12 +9,12 @@ import { defineCommand, type Invocation } from '../command.js'
 import { holdsMsgpack } from '../decode.js'
 import { type EntryLine, parseLine } from '../entry-line.js'
 import { badData, Failure, failureOf } from '../failure.js'
-import { formatEntries } from '../figures.js'
 import { ENCODING_FLAGS } from '../flags.js'
 import { encodeLine, type ImportedEntry } from '../line-encoder.js'
 import { LineReader } from '../line-reader.js'
-import type { ProgressBar } from '../progress-bar.js'
 import { Records } from '../records.js'
+import { formatEntries } from '../terminal/figures.js'
+import type { ProgressBar } from '../terminal/progress-bar.js'
 
 const CHUNK_BYTES = 64 * KIB
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const

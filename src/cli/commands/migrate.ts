@@ -1,7 +1,7 @@
 import { migrateDirectory } from '../../store/migrate.js'
 import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
-import { formatEntries } from '../figures.js'
+import { formatEntries } from '../terminal/figures.js'
 
 export default defineCommand({
   name: 'migrate',

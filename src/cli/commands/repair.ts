@@ -3,7 +3,7 @@ import type { SuspectRange } from '../../engine/repair/types.js'
 import { repair } from '../../store/repair.js'
 import { defineCommand } from '../command.js'
 import { type Decoded, keyDecoder, readableText } from '../decode.js'
-import { formatEntries } from '../figures.js'
+import { formatEntries } from '../terminal/figures.js'
 
 export default defineCommand({
   name: 'repair',

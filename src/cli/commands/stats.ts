@@ -1,7 +1,7 @@
 import type { LevelStats } from '../../engine/public-types.js'
 import { withStore } from '../byte-store.js'
 import { defineCommand } from '../command.js'
-import { formatBytes, formatCount, formatEntries } from '../figures.js'
+import { formatBytes, formatCount, formatEntries } from '../terminal/figures.js'
 
 const BAR_CELLS = 32
 

@@ -1,7 +1,7 @@
 // Every result and message of the command passes through here, so nothing in a store can drive the terminal.
-import { codeOf, ioError } from '../base/errors.js'
-import { KIB } from '../base/limits.js'
-import type { Failure } from './failure.js'
+import { codeOf, ioError } from '../../base/errors.js'
+import { KIB } from '../../base/limits.js'
+import type { Failure } from '../failure.js'
 import type { Screen } from './screen.js'
 
 const CHUNK_LENGTH = 64 * KIB

@@ -1,4 +1,4 @@
-import { KIB } from '../base/limits.js'
+import { KIB } from '../../base/limits.js'
 
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
 
