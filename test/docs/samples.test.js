@@ -1,5 +1,5 @@
 // Every js or ts block runs against the installed package, in an empty folder, unless its fence says `js skip`.
-// In the guide, a comment after `console.log(…)`, or on the lines below it, is what the program prints.
+// In the guide and on ports, a comment after `console.log(…)`, or on the lines below it, is what the program prints.
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { transform } from 'esbuild'
@@ -32,7 +32,7 @@ function promisedLines(code) {
 test.each(SAMPLES)('the sample at line $line of $page runs', async (sample) => {
   const { code, stdout, stderr } = await runSample(sample)
   expect({ code, stderr }).toEqual({ code: 0, stderr: '' })
-  if (sample.page !== 'docs/guide.md') return
+  if (!['docs/guide.md', 'docs/remote.md'].includes(sample.page)) return
   const promised = promisedLines(sample.code)
   expect(stdout.split('\n').filter((line) => promised.includes(line))).toEqual(promised)
 })
