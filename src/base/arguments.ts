@@ -1,11 +1,17 @@
 // Checks of what users pass. A misspelt `sync` or `prefix` must not pass for its absence.
 import { describe, invalidArgument, SkipstoneError } from './errors.js'
 
+/** It is not quoted: it may be an encryption key, given in place of the options. */
+export function refuseKeyLike(what: string, value: unknown): void {
+  const isKeyObject = (value as { [Symbol.toStringTag]?: unknown } | undefined)?.[Symbol.toStringTag] === 'KeyObject'
+  const kind = ArrayBuffer.isView(value) || value instanceof ArrayBuffer ? 'binary data' : isKeyObject && 'a key'
+  if (kind) throw new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `${what} must be an object, not ${kind}`)
+}
+
 export function checkObject(what: string, value: unknown): asserts value is object {
-  if (typeof value === 'string' || ArrayBuffer.isView(value)) {
-    // Not quoted: it may be an encryption key, given in place of the options.
-    const kind = typeof value === 'string' ? 'a string' : 'binary data'
-    throw new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `${what} must be an object, not ${kind}`)
+  refuseKeyLike(what, value)
+  if (typeof value === 'string') {
+    throw new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `${what} must be an object, not a string`)
   }
   if (typeof value !== 'object' || value === null || Array.isArray(value))
     throw invalidArgument(what, 'an object', value)

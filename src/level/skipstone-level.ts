@@ -1,6 +1,7 @@
 import type { Buffer } from 'node:buffer'
 import { type AbstractDeferOptions, AbstractLevel } from 'abstract-level'
-import { withKeyCopied } from '../base/encryption/key-option.js'
+import { keyIn, refuseOtherKey, withKeyCopied } from '../base/encryption/key-option.js'
+import type { StoreKey } from '../base/encryption/store-key.js'
 import { codeOf, SkipstoneError } from '../base/errors.js'
 import type { Encoded } from '../base/keys/entry.js'
 import { type KeyRange, rangeOf } from '../base/keys/key-range.js'
@@ -93,6 +94,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Notici
   #handle: Handle | undefined
   #store: Store<KDefault, VDefault> | undefined
   #record!: OwnRecord
+  #key: StoreKey | undefined
   #openFailure: unknown
 
   constructor(location: string, options?: Level.DatabaseOptions<KDefault, VDefault> | undefined) {
@@ -144,7 +146,11 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Notici
   override open(options?: Level.OpenOptions): Promise<void> {
     try {
       // abstract-level may wait before it passes the options on.
-      return super.open(withKeyCopied(options) as Level.OpenOptions)
+      const copy = withKeyCopied(options) as Level.OpenOptions
+      const key = copy?.encryptionKey && keyIn(copy)
+      const opening = super.open(copy)
+      // It also drops them, if the database has opened by itself meanwhile.
+      return key ? opening.then(() => refuseOtherKey(this.#location, key, this.#key?.newProof())) : opening
     } catch (error) {
       return Promise.reject(error)
     }
@@ -207,6 +213,7 @@ export class SkipstoneLevel<KDefault = string, VDefault = string> extends Notici
     this.#openFailure = undefined
     try {
       this.#handle = await openHandle(this.#location, engineOptionsOf(options), true)
+      this.#key = keyIn(options)
       this.#record = new OwnRecord(this.#engine.catalog, this)
     } catch (error) {
       this.#openFailure = error

@@ -1,5 +1,6 @@
 // abstract-level gives each database and sublevel a transcoder of its own, which knows only level's encodings.
 import { AbstractSublevel } from 'abstract-level'
+import { SkipstoneError } from '../base/errors.js'
 import { OWN_ENCODINGS, withOwnEncodings } from '../encodings/encodings.js'
 
 interface EncodingOptions {
@@ -34,7 +35,13 @@ const SublevelBase = AbstractSublevel as unknown as new (
 ) => Transcoding
 
 export class Sublevel extends SublevelBase {
-  constructor(parent: object, name: string | string[], options: EncodingOptions) {
+  constructor(parent: object, name: string | string[], options: EncodingOptions & { encryptionKey?: unknown }) {
+    if (options?.encryptionKey !== undefined) {
+      throw new SkipstoneError(
+        'SKIPSTONE_INVALID_ARGUMENT',
+        'A sublevel takes no encryptionKey. Give it to the database',
+      )
+    }
     super(parent, name, resolveOwnNames(options))
     teachOwnEncodings(this)
   }

@@ -1,5 +1,6 @@
 // The option `encryptionKey`, wherever it is taken. No message quotes what was given: it may be the key in another form.
 import { types } from 'node:util'
+import { refuseKeyLike } from '../arguments.js'
 import { SkipstoneError } from '../errors.js'
 import { KEY_BYTES, StoreKey } from './store-key.js'
 
@@ -30,6 +31,7 @@ export function newKeyIn(options: { readonly encryptionKey?: unknown }): StoreKe
 
 /** For options that are read after the call has returned. The copy does not show when it is inspected. */
 export function withKeyCopied<Options>(options: Options): Options {
+  refuseKeyLike('The options', options)
   const key = typeof options === 'object' && options !== null ? keyIn(options) : undefined
   return key === undefined ? options : { ...options, encryptionKey: key }
 }

@@ -1,5 +1,6 @@
 // The key at each entry point, and the conversions between keys.
 import { execFileSync } from 'node:child_process'
+import { createSecretKey } from 'node:crypto'
 import { existsSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { inspect } from 'node:util'
@@ -90,7 +91,20 @@ test('a key in the wrong place is neither quoted nor ignored', async () => {
   await expect(openLevel(path, { encryptionkey: KEY }, {})).rejects.toMatchObject(
     invalid(expect.stringContaining('encryptionKey')),
   )
+  await expect(open(path, createSecretKey(KEY))).rejects.toMatchObject(
+    invalid('The options must be an object, not a key'),
+  )
+  expect(() => new SkipstoneLevel(path, KEY)).toThrow('The options must be an object, not binary data')
   expect(existsSync(path)).toBe(false)
+})
+
+test('a key that comes after SkipstoneLevel has opened by itself is not ignored', async () => {
+  const [clear, encrypted] = [await openLevel(newPath()), await openLevel(newPath(), WITH_KEY)]
+  onTestFinished(() => Promise.all([clear.close(), encrypted.close()]))
+  await expect(clear.open(WITH_KEY)).rejects.toMatchObject(WRONG_KEY)
+  await expect(encrypted.open(WITH_OTHER)).rejects.toMatchObject(WRONG_KEY)
+  await encrypted.open(WITH_KEY)
+  expect(() => clear.sublevel('secrets', WITH_KEY)).toThrow('A sublevel takes no encryptionKey')
 })
 
 test('a second handle needs the same key, on any thread', async () => {
