@@ -44,23 +44,41 @@ export class SpaceChanges<Key, Value> implements ChangeSource<Key, Value> {
   }
 
   async next(): Promise<Change<Key, Value>[] | undefined> {
-    if (!(await this.#feed.ready()) || !this.#isOpen) return undefined
-    const before = this.coding
-    const wasGuess = this.#isGuess
-    this.coding = this.#access.space.codingAt(undefined)
-    this.#isGuess = false
-    const { keys, values, names } = this.coding
-    const isBounded = Object.values(this.#range ?? {}).some((bound) => bound !== undefined)
-    const hasMoved = isBounded && names.keyEncoding !== before.names.keyEncoding
-    if (this.coding === before || (wasGuess && !hasMoved)) return this.#feed.take(keys, values)
-    this.#feed.close()
-    this.#feed = this.#subscribe()
-    return [{ type: 'reset' }]
+    while ((await this.#feed.ready()) && this.#isOpen) {
+      const changes = this.#take()
+      if (changes !== undefined) return changes
+    }
+    return undefined
   }
 
   release(): void {
     this.#isOpen = false
     this.#feed.close()
+  }
+
+  #take(): Change<Key, Value>[] | undefined {
+    const { handle, space } = this.#access
+    const before = this.coding
+    const wasGuess = this.#isGuess
+    this.coding = space.codingAt(undefined)
+    this.#isGuess = false
+    const { keys, values, names } = this.coding
+    const isBounded = Object.values(this.#range ?? {}).some((bound) => bound !== undefined)
+    const hasMoved = isBounded && names.keyEncoding !== before.names.keyEncoding
+    if (this.coding !== before && (!wasGuess || hasMoved)) return this.#startAgain()
+    try {
+      return this.#feed.take(keys, values)
+    } catch (error) {
+      // A drop has taken the record away, and with it the names of the encodings that these changes were made with.
+      if (space.name !== undefined && handle.engine.catalog.get(space.name) === undefined) return this.#startAgain()
+      throw error
+    }
+  }
+
+  #startAgain(): Change<Key, Value>[] {
+    this.#feed.close()
+    this.#feed = this.#subscribe()
+    return [{ type: 'reset' }]
   }
 
   #subscribe(): ChangeFeed {

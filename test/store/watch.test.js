@@ -231,4 +231,32 @@ describe('with collections', () => {
     await other.collection('notes', { keyEncoding: 'ordered', valueEncoding: 'json' }).put([1], { text: 'note' })
     expect((await pending).value).toEqual([put([1], { text: 'note' })])
   })
+
+  test('bounds that were encoded before the first write are encoded again', async () => {
+    const store = await openForTest(temporaryDirectory())
+    const watcher = store.collection('notes').watch({ gte: 'm', lt: 'n' })
+    const notes = store.collection('notes', { keyEncoding: 'ordered' })
+    await notes.put('more', 1)
+    expect((await watcher.next()).value).toEqual([RESET])
+    await notes.put('most', 2)
+    expect((await watcher.next()).value).toEqual([put('most', 2)])
+  })
+
+  test('a first write outside the bounds, in the encodings that were expected, is not heard', async () => {
+    const notes = (await openForTest(temporaryDirectory())).collection('notes')
+    const pending = notes.watch({ gte: 'm' }).next()
+    await notes.put('a', 1)
+    await new Promise(setImmediate)
+    await notes.put('z', 2)
+    expect((await pending).value).toEqual([put('z', 2)])
+  })
+
+  test('changes whose record was dropped before they were read give a reset', async () => {
+    const store = await openForTest(temporaryDirectory())
+    const watcher = store.collection('notes').watch()
+    const notes = store.collection('notes', { valueEncoding: 'json' })
+    await notes.put('a', { text: 'note' })
+    await notes.drop()
+    expect((await watcher.next()).value).toEqual([RESET])
+  })
 })

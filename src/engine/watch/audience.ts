@@ -2,7 +2,7 @@
 import { Slice } from '../../base/bytes/slice.js'
 import { CLEAR } from '../../base/keys/entry.js'
 import { type Holes, isInHole, NO_HOLES, withHole, without } from '../../base/keys/holes.js'
-import { contains } from '../../base/keys/key-range.js'
+import { contains, type KeyRange } from '../../base/keys/key-range.js'
 import { SUBLEVEL_KEYS, sublevelRange } from '../../base/keys/sublevels.js'
 import { Batch, operationKey, operationKind, rangeOfClear } from '../../wal/batch.js'
 import { type Catalog, OWN_RECORD } from '../catalog.js'
@@ -38,10 +38,18 @@ export class Audience {
   }
 
   /** A first write takes the keys that were under its collection's name from the store, as a clear of them would. */
-  keysTakenBy(batch: Batch): Slice | undefined {
-    if (batch.carried.length === 0) return undefined
-    const clears = new Batch()
-    for (const range of newCollections(batch)) if (this.#catalog.firstKey(range, NO_HOLES)) clears.clear(range)
-    return clears.encoded
+  keysTakenBy(batch: Batch): Slice {
+    return clearsOf(newCollections(batch).filter((range) => this.#catalog.firstKey(range, NO_HOLES)))
   }
+
+  /** Bounds that were encoded before a collection had a record may miss every key of it, so its watchers are told. */
+  recordedBy(batch: Batch): Slice {
+    return clearsOf(newCollections(batch))
+  }
+}
+
+function clearsOf(ranges: readonly KeyRange[]): Slice {
+  const clears = new Batch()
+  for (const range of ranges) clears.clear(range)
+  return clears.encoded
 }

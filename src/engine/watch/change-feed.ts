@@ -41,6 +41,7 @@ export class ChangeFeed implements Interest {
   #waitingBytes = 0
   #lastCommitNumber = 0
   #lastCount = 0
+  #isNudged = false
   #wake: (() => void) | undefined
 
   constructor({ range, skipsCollections }: Interest, source: FeedSource) {
@@ -53,11 +54,12 @@ export class ChangeFeed implements Interest {
   /** Resolves once there may be something to take: false if the feed is closed. It keeps the process alive. */
   async ready(): Promise<boolean> {
     if (turnIsOver(this.#lastCount)) await pause(0)
-    while (this.#state === State.Subscribed && this.#buffers.length === 0) await this.#woken()
+    while (this.#state === State.Subscribed && this.#buffers.length === 0 && !this.#isNudged) await this.#woken()
+    this.#isNudged = false
     return this.#state !== State.Closed
   }
 
-  /** The next array. Undefined if the feed has been closed since it was ready. */
+  /** The next array. Undefined if there is none after all. */
   take<Key, Value>(keys: Decoder<Key>, values: Decoder<Value>): Change<Key, Value>[] | undefined {
     if (this.#state === State.Lost) {
       this.#source.subscribe(this)
@@ -91,6 +93,12 @@ export class ChangeFeed implements Interest {
     this.#lastCommitNumber = commitNumber
     this.#wakeReader()
     return true
+  }
+
+  /** For the source. Makes the feed ready once, so that its reader looks at the records again. */
+  nudge(): void {
+    this.#isNudged = true
+    this.#wakeReader()
   }
 
   /** For the source. One reset takes the place of all that was waiting, and of all that comes before it is read. */

@@ -121,7 +121,9 @@ export class Collector implements FeedSource {
       const count = index.find(mail, at)
       for (let each = 0; each < count; each++) {
         const feed = index.found[each]
-        if (isFor(feed.skipsCollections, postmark) && !feed.tryAdd(mail, at, this.#commitNumber)) this.#lose(feed)
+        if (!isFor(feed.skipsCollections, postmark)) continue
+        if ((postmark & Postmark.NewRecord) !== 0) feed.nudge()
+        else if (!feed.tryAdd(mail, at, this.#commitNumber)) this.#lose(feed)
       }
     }
     this.#mail.reset()

@@ -78,9 +78,9 @@ export class Dispatcher {
     this.#batchNumber++
     this.#audience.startBatch()
     while (this.#parcels.length > 0) this.#parcels.pop()
-    const taken = this.#audience.keysTakenBy(batch)
-    for (let at = taken?.start ?? 0; taken !== undefined && at < taken.end; at += operationSize(taken.view, at)) {
-      this.#addressAll(index.find(taken, at), taken, at, Postmark.LeavesStore)
+    if (batch.carried.length > 0) {
+      this.#addressEach(this.#audience.keysTakenBy(batch), Postmark.LeavesStore)
+      this.#addressEach(this.#audience.recordedBy(batch), Postmark.NewRecord | Postmark.InCollection)
     }
     for (let at = encoded.start; at < encoded.end - batch.carriedBytes; at += operationSize(encoded.view, at)) {
       const count = index.find(encoded, at)
@@ -89,6 +89,12 @@ export class Dispatcher {
     }
     for (const parcel of this.#parcels) this.#post(parcel)
     this.#staging.end()
+  }
+
+  #addressEach(operations: Slice, postmark: number): void {
+    for (let at = operations.start; at < operations.end; at += operationSize(operations.view, at)) {
+      this.#addressAll(this.#table.index.find(operations, at), operations, at, postmark)
+    }
   }
 
   /** To the `count` listings that the index has just found. */

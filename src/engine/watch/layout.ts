@@ -46,6 +46,8 @@ export enum Postmark {
   InCollection = 2,
   /** Only for those. */
   LeavesStore = 4,
+  /** No change: the range is that of a collection which has just been recorded. */
+  NewRecord = 8,
 }
 
 export function isFor(skipsCollections: boolean, postmark: number): boolean {

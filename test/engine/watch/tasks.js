@@ -26,9 +26,13 @@ export async function commit({ path, batches, dieAt, done }) {
 }
 
 /** A collection's first write, which expires, or else its drop. It blocks at the race point, to be terminated. */
-export async function changeCollection({ path, dieAt, isDrop }) {
+export async function changeCollection({ path, dieAt, isDrop, heard }) {
   const notes = (await open(path, TEXT)).collection('notes', { keyEncoding: 'ordered' })
-  if (isDrop) await notes.put(1, 'one', { expiresAt: 2 ** 50 })
+  if (isDrop) {
+    await notes.put(1, 'one', { expiresAt: 2 ** 50 })
+    // The watcher's thread needs the commit lock for that change, and could not end this one while it waited.
+    Atomics.wait(heard, 0, 0)
+  }
   setRaceHook((name) => name === dieAt && blockForEver())
   await (isDrop ? notes.drop() : notes.put(1, 'one', { expiresAt: 2 ** 50 }))
 }

@@ -218,12 +218,17 @@ test.each([
   const { store, startAndHear } = await openShared()
   const notes = store.collection('notes')
   const watcher = notes.watch()
-  const { worker } = await startAndHear('changeCollection', { dieAt, isDrop })
+  const heard = newFlag()
+  const taking = take(watcher, 1).finally(() => {
+    Atomics.store(heard, 0, 1)
+    Atomics.notify(heard, 0)
+  })
+  const { worker } = await startAndHear('changeCollection', { dieAt, isDrop, heard })
   await worker.terminate()
   await store.put('own', 'write')
   expect([store.collections(), store.count(), notes.count()]).toEqual([exists ? ['notes'] : [], 1, Number(exists)])
   await notes.put('last', 'write')
-  const first = (await take(watcher, 1))[0]
+  const [first] = await taking
   if (exists) expect([first, notes.expiresAt(1)]).toEqual([{ ...put(1, 'one'), expiresAt: 2 ** 50 }, 2 ** 50])
   else if (!isDrop) expect(first).toEqual(put('last', 'write'))
 })

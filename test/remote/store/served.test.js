@@ -1,8 +1,8 @@
 import { fork } from 'node:child_process'
-import { once } from 'node:events'
+import { EventEmitter, once } from 'node:events'
 import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { serve } from '../../../build/remote/index.js'
+import { connect, serve } from '../../../build/remote/index.js'
 import { SimulatedFileSystem } from '../../support/simulated-file-system.js'
 import { numbered, openForTest, puts, STRESS } from '../../support/stores.js'
 import { temporaryDirectory } from '../../support/temporary.js'
@@ -142,4 +142,28 @@ test("forked children write one store, over channels that stay the app's", async
     { code: 0, ours: [], errors: [] },
   ])
   expect(store.collection('shared').get('count')).toBe(40)
+})
+
+test("Electron's utility process may serve, and is left open", async () => {
+  // Their documented surfaces: the parent is given bare messages, and the child events.
+  const [utility, parentPort] = [new EventEmitter(), new EventEmitter()]
+  const relay = (target, wrap) => (data) =>
+    setImmediate((copy) => target.emit('message', wrap(copy)), structuredClone(data))
+  Object.assign(utility, { postMessage: relay(parentPort, (data) => ({ data, ports: [] })), kill: expect.unreachable })
+  parentPort.postMessage = relay(utility, (data) => data)
+
+  const store = await openForTest(temporaryDirectory())
+  const connecting = connect(utility)
+  await once(parentPort, 'message')
+  const server = serve(store, parentPort)
+  const remote = await connecting
+  utility.postMessage(null)
+  await remote.put('a', new Date(1))
+  expect(store.get('a')).toEqual(new Date(1))
+
+  const watching = remote.watch().next()
+  utility.emit('exit', 0)
+  await expect(watching).rejects.toEqual(coded('LEVEL_CONNECTION_LOST', /exited/))
+  await server.close()
+  expect([utility, parentPort].map((each) => each.listenerCount('message'))).toEqual([0, 0])
 })
