@@ -15,6 +15,7 @@ import {
   sizeOnDisk,
   subdirectory,
   sustainedRate,
+  using,
   warmPageCache,
 } from './measure.js'
 
@@ -127,12 +128,6 @@ export async function compare(job) {
       isDurable,
       ...job.options,
     })
-  const using = async (opening, work) => {
-    const db = await opening
-    const result = await work(db)
-    await db.close()
-    return result
-  }
   const entries = data.entries(data.loadOrder())
   const sample = data.entries(shuffled(data.count, 3).subarray(0, SAMPLE_KEYS))
   const puts = (method) => (db) =>
@@ -151,7 +146,13 @@ export async function compare(job) {
   // The clock runs until the store has closed, so that no work is left for later.
   const loading = await open('main', 64 * MIB)
   rates.batch = await rateOf(() => using(loading, (db) => load(db, entries)))
-  rates.diskBytes = sizeOnDisk(subdirectory(job.directory, 'main'))
+  rates.entriesPerMb = data.count / (sizeOnDisk(subdirectory(job.directory, 'main')) / 1e6)
+  await giveWay(job)
+  if (/level/i.test(job.engine)) {
+    rates.arrayBatch = await open('array', 64 * MIB).then((db) =>
+      rateOf(() => using(db, () => load({ batch: db.arrayBatch }, entries))),
+    )
+  }
   rates.getUncached = await using(open('main', 8 * MIB), async (db) => {
     // LevelDB starts compactions of its own accord when it is read.
     await readRate({ windowMs: 2 * job.windowMs }, db, sample)

@@ -11,21 +11,6 @@ const residentMiB = () => process.memoryUsage.rss() / MIB
 const threadCount = () => (process.platform === 'linux' ? readdirSync('/proc/self/task').length : Number.NaN)
 const keyOf = (index) => String(index).padStart(16, '0')
 
-export async function firstOpen({ directory }) {
-  const [bareMiB, importStartMs] = [residentMiB(), performance.now()]
-  const { open } = await import('../../dist/index.js')
-  const [importedMiB, openStartMs] = [residentMiB(), performance.now()]
-  const store = await open(join(directory, 'first'))
-  const result = {
-    importMs: openStartMs - importStartMs,
-    importMiB: importedMiB - bareMiB,
-    openMs: performance.now() - openStartMs,
-    openMiB: residentMiB() - importedMiB,
-  }
-  await store.close()
-  return result
-}
-
 export async function hundredStores({ directory }) {
   const { open } = await import('../../dist/index.js')
   const importedMiB = residentMiB()

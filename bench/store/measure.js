@@ -41,6 +41,14 @@ export async function sustainedRate({ windowMs }, count, chunkSize, chunk) {
   return rateOf(() => runFor(windowMs))
 }
 
+/** Closes the store after the work. */
+export async function using(opening, work) {
+  const db = await opening
+  const result = await work(db)
+  await db.close()
+  return result
+}
+
 export function subdirectory(directory, name) {
   mkdirSync(join(directory, name), { recursive: true })
   return join(directory, name)

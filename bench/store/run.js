@@ -1,12 +1,12 @@
-// npm run bench -- [--quick] [--sections a,b] [--rounds n] [--count n]
+// npm run bench -- [--quick] [--sections a,b] [--rounds n] [--count n] [--sets a,b]
 
-import { writeFileSync } from 'node:fs'
+import { execSync } from 'node:child_process'
+import { existsSync, writeFileSync } from 'node:fs'
 import { cpus, totalmem } from 'node:os'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { barChart } from '../chart.js'
 import { replaceMarkedSection } from '../markdown.js'
-import { installPeers } from './install-peers.js'
 import { median } from './measure.js'
 import { chartOf, SECTIONS } from './sections.js'
 import { runInTurns } from './turns.js'
@@ -18,6 +18,7 @@ const { values: flags } = parseArgs({
     sections: { type: 'string' },
     rounds: { type: 'string' },
     count: { type: 'string' },
+    sets: { type: 'string' },
   },
 })
 const settings = {
@@ -29,7 +30,7 @@ const rounds = Number(flags.rounds ?? (flags.quick ? 1 : 3))
 const names =
   flags.sections?.split(',') ?? Object.keys(SECTIONS).filter((name) => !flags.quick || SECTIONS[name].isQuick)
 /** Only figures at the documented size go into the docs. */
-const writesDocs = !flags.quick && flags.count === undefined && flags.rounds === undefined
+const writesDocs = !flags.quick && [flags.count, flags.rounds, flags.sets].every((flag) => flag === undefined)
 
 /** Runs the jobs round after round, and resolves to medians. */
 async function measure(name, { jobs, mostRounds = rounds, leastRounds = 1 }) {
@@ -49,7 +50,9 @@ if (unknown !== undefined || !(settings.count >= 1000 && settings.count % 1000 =
   console.error(`Sections are ${Object.keys(SECTIONS).join(', ')}; --count is whole thousands; --rounds is 1 or more.`)
   process.exit(2)
 }
-if (!names.every((name) => SECTIONS[name].needsNoPeers)) installPeers(names, flags.quick)
+if (!names.every((name) => SECTIONS[name].needsNoPeers) && !existsSync(pathOf('../node_modules/vega-datasets'))) {
+  execSync('npm ci --ignore-scripts --no-audit --no-fund', { cwd: pathOf('..'), stdio: 'inherit' })
+}
 
 const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${process.platform} ${process.arch}, Node ${process.versions.node}.`
 console.log(machine)
@@ -61,6 +64,6 @@ for (const name of names) {
   const report = section.report(results)
   console.log(`\n## ${name}\n\n${report}`)
   if (!writesDocs) continue
-  replaceMarkedSection(pathOf(`../../docs/${section.page ?? 'performance.md'}`), name, report)
-  if (name === 'standard') writeFileSync(pathOf('../../docs/performance.svg'), barChart(chartOf(results)))
+  replaceMarkedSection(pathOf('../../docs/performance.md'), name, report)
+  if (name === 'large') writeFileSync(pathOf('../../docs/performance.svg'), barChart(chartOf(results)))
 }

@@ -2,20 +2,25 @@
 import { markdownTable } from '../markdown.js'
 import { DATASETS } from './data.js'
 import { HABITS } from './habits.js'
+import { SETS } from './records.js'
 
 const ROWS = {
   put: 'One awaited put at a time',
   batch: 'Batches of 1,000, close included',
+  arrayBatch: 'The same, as batch(array)',
   putDurably: 'Put with sync, one at a time',
   getAsync: 'await get',
-  get: 'Synchronous get, 256 MiB cache',
-  getUncached: 'Synchronous get, 8 MiB cache',
+  get: 'Get',
+  skewed: 'Get, skewed',
+  getUncached: 'Get with an 8 MiB cache',
   missing: 'Get of a missing key',
   scan: 'Full scan (entries)',
   seek: 'Seek and read 50',
   ...Object.fromEntries([...'ABCDEF'].map((name) => [`ycsb${name}`, `YCSB ${name}`])),
-  diskBytes: 'MB on disk',
+  cold: 'Four getMany of 500, files not cached',
+  entriesPerMb: 'Entries for each MB on disk',
 }
+const SIZES = { small: 40e6, large: 220e6 }
 const MEMTABLES = ['b-skiplist', 'skip-vector', 'skip-hash', 'unrolled', 'skip-graph']
 
 const figure = (value) =>
@@ -23,59 +28,101 @@ const figure = (value) =>
 export const thousands = (rate) => figure(rate / 1000)
 const times = (ratio) => (Number.isFinite(ratio) ? `${ratio.toFixed(ratio < 10 ? 2 : 1)}×` : '')
 
-/** Our rates, and each peer's with our ratio to it. `await get` is SkipstoneLevel's, as the direct API has none. */
+/** Our rates, and each peer's with our ratio to it. Where the direct API has no such call, ours is SkipstoneLevel's. */
 function comparisonTable(results) {
   const engines = Object.keys(results)
   const rows = Object.entries(ROWS).flatMap(([row, label]) => {
-    const ours = results.skipstone[row] ?? results.SkipstoneLevel?.[row]
+    const ours = results[engines[0]][row] ?? results.SkipstoneLevel?.[row]
     const cell = (engine) => {
       const value = results[engine][row]
-      const shown = row === 'diskBytes' ? figure(value / 1e6) : thousands(value)
-      return value === undefined || /^skipstone/i.test(engine) ? shown : `${shown} (${times(ours / value)})`
+      if (value === undefined || /^skipstone/i.test(engine)) return thousands(value)
+      return `${thousands(value)} (${times(ours / value)})`
     }
     return ours === undefined ? [] : [[label, ...engines.map(cell)]]
   })
+  const holds = engines.map((engine) => figure(results[engine].holdMs))
+  if (holds.some(Boolean)) rows.splice(-1, 0, ['Longest hold of the event loop in that, ms', ...holds])
   return markdownTable(['Thousands a second', ...engines], rows)
 }
 
+const onRecords = (size, { sets }) => ({
+  module: 'on-records',
+  jsonBytes: SIZES[size],
+  sets: sets?.split(',') ?? Object.keys(SETS),
+})
 const comparing = (engines, job) =>
   Object.fromEntries(engines.map((engine) => [engine, { module: 'comparison', name: 'compare', engine, ...job }]))
 const facts = (rows) => markdownTable(['', 'Measured'], rows)
 
 export const SECTIONS = {
   // First, as an open syncs files, which is slow while the disk is still freeing those of another section.
-  opening: {
-    jobs: () => ({ first: { module: 'guest', name: 'firstOpen' } }),
-    report: ({ first }) =>
-      facts([
-        ['Import the package: ms; resident MiB', `${figure(first.importMs)}; ${figure(first.importMiB)}`],
-        ['Create and open the first store: ms; resident MiB', `${figure(first.openMs)}; ${figure(first.openMiB)}`],
-      ]),
-    leastRounds: 15,
-  },
-
-  standard: {
-    jobs: ({ quick }) =>
-      comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb', ...(quick ? [] : ['better-sqlite3'])], {
-        dataset: 'standard',
-        isFull: true,
-      }),
-    report: comparisonTable,
+  'start-up': {
+    jobs: () => ({ ms: { module: 'start-up', name: 'startUp' } }),
+    report({ ms }) {
+      const row = (label, ours, theirs, lessMs) => [
+        label,
+        figure(ms[ours] - lessMs),
+        `${figure(ms[theirs] - lessMs)} (${times((ms[ours] - lessMs) / (ms[theirs] - lessMs))})`,
+      ]
+      return markdownTable(
+        ['Milliseconds; lower is better', 'skipstone', 'classic-level'],
+        [
+          row('`require`, less an empty process', 'require skipstone', 'require classic-level', ms.empty),
+          row('A process that opens, puts, gets and closes', 'script skipstone', 'script classic-level', 0),
+          row('The same, less an empty process', 'script skipstone', 'script classic-level', ms.empty),
+          row('The same, through SkipstoneLevel', 'script SkipstoneLevel', 'script classic-level', ms.empty),
+        ],
+      )
+    },
+    mostRounds: 1,
     isQuick: true,
   },
 
-  rocksdb: {
+  ...Object.fromEntries(
+    Object.keys(SIZES).map((size) => [
+      size,
+      {
+        jobs: (flags) => comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb'], onRecords(size, flags)),
+        report: comparisonTable,
+        mostRounds: 1,
+        isQuick: size === 'small',
+      },
+    ]),
+  ),
+
+  encryption: {
+    jobs: (flags) => ({
+      ...comparing(['skipstone'], { ...onRecords('small', flags), isEncrypted: true }),
+      clear: comparing(['skipstone'], onRecords('small', flags)).skipstone,
+    }),
+    report: ({ skipstone, clear }) => comparisonTable({ 'skipstone, with a key': skipstone, Without: clear }),
+  },
+
+  watching: {
+    jobs: () => ({ run: { module: 'watching', name: 'watching' } }),
+    report: ({ run }) =>
+      facts([
+        [
+          'From a put to a watcher on another thread, ms: median; p99',
+          `${figure(run.medianMs)}; ${figure(run.slowMs)}`,
+        ],
+        ['Puts outside its range, over those with no watcher', times(run.outside / run.unwatched)],
+        ['Puts within it', times(run.inside / run.unwatched)],
+      ]),
+    needsNoPeers: true,
+  },
+
+  standard: {
     jobs: () =>
-      comparing(['skipstone', 'SkipstoneLevel', 'rocksdb-js'], { dataset: 'standard', isFull: true, node: 24 }),
+      comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb'], { dataset: 'standard', isFull: true }),
     report: comparisonTable,
-    mostRounds: 1,
   },
 
   ...Object.fromEntries(
-    ['json', 'binary', 'sequential', 'large'].map((dataset) => [
+    ['json', 'binary', 'sequential'].map((dataset) => [
       dataset,
       {
-        jobs: () => comparing(['skipstone', 'classic-level', 'lmdb', 'better-sqlite3'], { dataset }),
+        jobs: () => comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb'], { dataset, isFull: false }),
         report: (results) => `${DATASETS[dataset].title}:\n\n${comparisonTable(results)}`,
         mostRounds: 1,
       },
@@ -128,7 +175,6 @@ export const SECTIONS = {
       )
     },
     mostRounds: 1,
-    page: 'memtables.md',
   },
 
   steadiness: {
@@ -213,10 +259,10 @@ export const SECTIONS = {
 
 export function chartOf(results) {
   const series = Object.keys(results)
-  const rows = Object.keys(ROWS).filter((row) => row !== 'diskBytes')
+  const rows = Object.keys(ROWS).filter((row) => series.some((engine) => row in results[engine]))
   return {
-    title: 'Skipstone beside the native stores',
-    subtitle: 'Thousands of operations a second; longer is better. Each group has its own scale.',
+    title: 'Real records, with default options',
+    subtitle: '220 MB as JSON. Thousands a second, or for each MB; longer is better. Each group has its own scale.',
     series,
     groups: rows.map((row) => ({ label: ROWS[row], values: series.map((engine) => results[engine][row]) })),
     format: thousands,

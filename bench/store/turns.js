@@ -5,17 +5,13 @@ import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { otherNode } from '../../scripts/other-node.js'
 
 class JobProcess {
   figures = undefined
 
   constructor(job) {
     this.directory = mkdtempSync(join(tmpdir(), 'skipstone-bench-'))
-    const execPath = job.node === undefined ? process.execPath : otherNode(job.node)
-    this.child = fork(new URL('child.js', import.meta.url), [JSON.stringify({ ...job, directory: this.directory })], {
-      execPath,
-    })
+    this.child = fork(new URL('child.js', import.meta.url), [JSON.stringify({ ...job, directory: this.directory })])
     this.closed = once(this.child, 'close')
   }
 
