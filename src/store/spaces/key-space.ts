@@ -1,7 +1,7 @@
 // The store's own keys, or those of one collection. Reads, writes and transactions are written once, over either.
 import { Buffer } from 'node:buffer'
 import type { Encoded } from '../../base/keys/entry.js'
-import { type Hole, type Holes, NO_HOLES } from '../../base/keys/holes.js'
+import { type Hole, type Holes, ONLY_RECORDS } from '../../base/keys/holes.js'
 import { intersection } from '../../base/keys/key-range.js'
 import { type Selection, select } from '../../base/keys/selection.js'
 import { isInSublevel, sublevelPrefix, sublevelRange } from '../../base/keys/sublevels.js'
@@ -48,7 +48,7 @@ export interface KeySpace<Key, Value> {
 
 /** What a walk of the selection leaves out. */
 export function holesOf(catalog: Catalog, selection: SpaceSelection, snapshot: Snapshot | undefined): Holes {
-  return selection.skipsCollections ? catalog.holesIn(selection.range, snapshot) : NO_HOLES
+  return selection.skipsCollections ? catalog.holesIn(selection.range, snapshot) : ONLY_RECORDS
 }
 
 export class OwnSpace<Key, Value> implements KeySpace<Key, Value> {

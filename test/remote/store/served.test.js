@@ -2,7 +2,7 @@ import { fork } from 'node:child_process'
 import { EventEmitter, once } from 'node:events'
 import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { connect, serve } from '../../../build/remote/index.js'
+import { connect, RemoteLevel, serve } from '../../../build/remote/index.js'
 import { SimulatedFileSystem } from '../../support/simulated-file-system.js'
 import { numbered, openForTest, puts, STRESS } from '../../support/stores.js'
 import { temporaryDirectory } from '../../support/temporary.js'
@@ -21,6 +21,21 @@ test('readOnly refuses every write', async () => {
     expect(await write).toEqual(coded('LEVEL_READONLY'))
   }
   expect(await all(c.entries())).toEqual([['a', 1]])
+})
+
+test("RemoteLevel sees a collection's keys, and neither sees nor clears the records", async () => {
+  const store = await openForTest(temporaryDirectory())
+  await store.put('own', 1)
+  await store.collection('c', { valueEncoding: 'json' }).put('a', 1)
+  const { port1, port2 } = new MessageChannel()
+  const server = serve(store, port1)
+  onTestFinished(() => server.close())
+  const db = new RemoteLevel(port2)
+  expect(await db.keys().all()).toEqual(['!c!a', 'own'])
+  await db.clear({ limit: 1 })
+  expect([await db.keys({ reverse: true }).all(), store.collections()]).toEqual([['own'], ['c']])
+  await db.clear()
+  expect([await db.keys().all(), store.collections()]).toEqual([[], ['c']])
 })
 
 test('the limits cover watchers and transactions', async () => {
