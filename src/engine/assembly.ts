@@ -129,8 +129,8 @@ export function assemblePeer(
 }
 
 /** For a thread that watches, or commits while another does. */
-function assembleWatching({ memory, control, threads, order }: Peer, catalog: Catalog): Watching {
-  const staging = new Staging(memory.watch, control, threads)
+function assembleWatching({ control, threads, order }: Peer, catalog: Catalog, memory: ArrayBufferLike): Watching {
+  const staging = new Staging(memory, control, threads)
   const collector = new Collector(staging, order, threads)
   const audience = new Audience(catalog, order)
   return { collector, dispatcher: new Dispatcher(staging, audience, threads.slot, () => collector.collect()) }
@@ -162,7 +162,7 @@ export function assembleUser(peer: Peer, presence: Presence, rendezvous: Rendezv
     tellOthers: () => rendezvous.announceChange(),
   }
   const alarm = new ExpiryAlarm(control, reader, alarmHooks, settings.maintenance !== 'manual')
-  const watchers = new Watchers(memory.watch, () => assembleWatching(peer, catalog))
+  const watchers = new Watchers(memory.watch, (shared) => assembleWatching(peer, catalog, shared))
 
   const turns = new Turns(memory.turns, order, threads, control.progress)
   const pipeline = new CommitPipeline(order, turns, arenas, logs, { catalog, watchers })

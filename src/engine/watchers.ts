@@ -1,4 +1,5 @@
 import type { Batch } from '../wal/batch.js'
+import { WATCH_BYTES } from './shared/store-memory.js'
 import { ChangeFeed, type Interest } from './watch/change-feed.js'
 import type { Collector } from './watch/collector.js'
 import type { Dispatcher } from './watch/dispatcher.js'
@@ -11,12 +12,14 @@ export interface Watching {
 /** One thread's door to watch/. While nobody watches, a commit pays one plain load here, and none of that is loaded. */
 export class Watchers {
   /** The memory's first word, which is 0 while nobody watches. */
-  readonly #tableLength: Int32Array
-  readonly #assemble: () => Watching
+  #tableLength: Int32Array
+  readonly #memory: ArrayBufferLike | undefined
+  readonly #assemble: (memory: ArrayBufferLike) => Watching
   #assembled: Watching | undefined
 
-  constructor(memory: ArrayBufferLike, assemble: () => Watching) {
-    this.#tableLength = new Int32Array(memory, 0, 1)
+  constructor(memory: ArrayBufferLike | undefined, assemble: (memory: ArrayBufferLike) => Watching) {
+    this.#tableLength = new Int32Array(memory ?? new ArrayBuffer(4), 0, 1)
+    this.#memory = memory
     this.#assemble = assemble
   }
 
@@ -42,7 +45,11 @@ export class Watchers {
   }
 
   get #parts(): Watching {
-    this.#assembled ??= this.#assemble()
+    if (this.#assembled === undefined) {
+      const memory = this.#memory ?? new ArrayBuffer(WATCH_BYTES)
+      this.#tableLength = new Int32Array(memory, 0, 1)
+      this.#assembled = this.#assemble(memory)
+    }
     return this.#assembled
   }
 }

@@ -1,5 +1,5 @@
 import { MIB } from '../../base/limits.js'
-import { abandonShared, allocateShared } from '../../base/threads/shared-memory.js'
+import { abandonShared, allocateShared, canShareMemory } from '../../base/threads/shared-memory.js'
 import { Arena, Header, ONLY_USER } from '../../memtable/arena.js'
 import { fixedBytes, Memtable, reservedBytes, resetMemtable } from '../../memtable/memtable.js'
 import { createCacheMemory } from '../../sstable/block-cache.js'
@@ -22,7 +22,8 @@ export interface StoreMemory {
   readonly control: ArrayBufferLike
   readonly turns: ArrayBufferLike
   readonly ledger: ArrayBufferLike
-  readonly watch: ArrayBufferLike
+  /** Memory that no other thread could see is left until somebody watches: V8 answers so much with a collection. */
+  readonly watch: ArrayBufferLike | undefined
   readonly cache: ArrayBufferLike
   readonly arenas: readonly ArrayBufferLike[]
 }
@@ -65,7 +66,7 @@ export function createStoreMemory(
     control: allocateShared(CONTROL_BYTES),
     turns: allocateShared(TURNS_BYTES),
     ledger,
-    watch: allocateShared(WATCH_BYTES),
+    watch: canShareMemory ? allocateShared(WATCH_BYTES) : undefined,
     cache: createCacheMemory(settings.cacheSize, settings.blockSize, firstCounter),
     arenas: [0, 1].map(() => allocateShared(arenaBytes(settings, commits))),
   }
