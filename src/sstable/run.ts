@@ -1,5 +1,5 @@
 import { ByteBuffer } from '../base/bytes/byte-buffer.js'
-import { commonPrefixLength, compare, type Slice } from '../base/bytes/slice.js'
+import { commonPrefixLength, compare, Slice } from '../base/bytes/slice.js'
 import type { Lookup } from '../base/keys/cursor.js'
 import { SortedKeys } from './sorted-keys.js'
 import type { Table } from './table.js'
@@ -42,5 +42,5 @@ function boundsOf(tables: readonly Table[]): SortedKeys {
     buffer.appendSized(bound)
     return buffer.length - bound.length
   })
-  return new SortedKeys(buffer.view, starts, commonPrefixLength(bounds[0], bounds[bounds.length - 1]))
+  return new SortedKeys(Slice.of(buffer.subarray()), starts, commonPrefixLength(bounds[0], bounds[bounds.length - 1]))
 }

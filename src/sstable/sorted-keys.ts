@@ -1,31 +1,30 @@
-import { compareBytes, type Slice } from '../base/bytes/slice.js'
+// Keys to search among, as a binary tree in an array: node n has its children at 2n and 2n + 1.
+//
+//   node: | offset | head: high word, low word | how many keys are at or before it |
+//
+// A search that reaches a node lies between two of its ancestors, and so starts with the bytes that those share. The
+// head is the eight bytes of the node's key that come next. So however keys are nested, a search seldom reads one.
+import { commonPrefixLength, compareBytes, headAt, Slice } from '../base/bytes/slice.js'
 
-const HEAD_BYTES = 6
+const OFFSET = 0
+const HIGH = 1
+const LOW = 2
+const RANK = 3
+const NODE_WORDS = 4
 
-/** Six bytes of a key as a number that sorts as they do. Unequal heads settle a comparison. */
-function headOf(view: DataView, start: number, end: number): number {
-  if (start + HEAD_BYTES <= end) return view.getUint32(start) * 0x10000 + view.getUint16(start + 4)
-  let head = 0
-  for (let at = start; at < start + HEAD_BYTES; at++) head = head * 0x100 + (at < end ? view.getUint8(at) : 0)
-  return head
-}
-
-/** Keys to search among. Each has a head, taken after the prefix that all share, so a search seldom reads a key. */
 export class SortedKeys {
   readonly #view: DataView
   readonly #starts: Uint32Array
-  readonly #heads: Float64Array
+  readonly #nodes: Int32Array
   readonly #prefixLength: number
 
-  /** `starts`, which is not empty, says where in `view` each key is. Its length is the u32 before it. */
-  constructor(view: DataView, starts: Uint32Array, prefixLength: number) {
-    this.#view = view
+  /** `starts`, which is not empty, says where in `source` each key is. Its length is the u32 before it. */
+  constructor(source: Slice, starts: Uint32Array, prefixLength: number) {
+    this.#view = source.view
     this.#starts = starts
     this.#prefixLength = prefixLength
-    this.#heads = new Float64Array(starts.length)
-    for (let index = 0; index < starts.length; index++) {
-      this.#heads[index] = headOf(view, starts[index] + prefixLength, starts[index] + this.#lengthOf(index))
-    }
+    this.#nodes = new Int32Array(NODE_WORDS * (starts.length + 1))
+    this.#build(new Slice(source.bytes, source.view), new Slice(source.bytes, source.view))
   }
 
   /** How many keys sort before `key`. */
@@ -38,17 +37,52 @@ export class SortedKeys {
 
   /** As `countBefore`, for a key that is known to have the prefix. With `inclusive`, an equal key counts too. */
   countWithinPrefix(key: Slice, inclusive: boolean): number {
-    const heads = this.#heads
-    const head = headOf(key.view, key.start + this.#prefixLength, key.end)
-    let low = 0
-    let high = heads.length
-    while (low < high) {
-      const middle = (low + high) >> 1
-      const other = heads[middle]
-      if (other < head || (other === head && this.#isBefore(middle, key, inclusive))) low = middle + 1
-      else high = middle
+    const nodes = this.#nodes
+    const { view, start, end } = key
+    let count = 0
+    for (let node = NODE_WORDS; node < nodes.length; ) {
+      const at = start + nodes[node + OFFSET]
+      let ours = nodes[node + HIGH]
+      let theirs = headAt(view, at, end)
+      if (ours === theirs) {
+        ours = nodes[node + LOW]
+        theirs = headAt(view, at + 4, end)
+      }
+      const rank = nodes[node + RANK]
+      // As arithmetic, since a branch on it would be mispredicted every second time.
+      const isBefore = ours === theirs ? +this.#isBefore(rank - 1, key, inclusive) : +(ours < theirs)
+      count += (rank - count) & -isBefore
+      node = 2 * node + NODE_WORDS * isBefore
     }
-    return low
+    return count
+  }
+
+  #build(below: Slice, above: Slice): void {
+    const nodes = this.#nodes
+    const { length } = this.#starts
+    let rank = 0
+    const visit = (node: number): void => {
+      if (node >= nodes.length) return
+      const before = rank
+      visit(2 * node)
+      const index = rank++
+      visit(2 * node + NODE_WORDS)
+      const isEnclosed = before > 0 && rank < length
+      const shared = isEnclosed ? commonPrefixLength(this.#keyAt(before - 1, below), this.#keyAt(rank, above)) : 0
+      const offset = Math.max(this.#prefixLength, shared)
+      const { view, start, end } = this.#keyAt(index, below)
+      nodes[node + OFFSET] = offset
+      nodes[node + HIGH] = headAt(view, start + offset, end)
+      nodes[node + LOW] = headAt(view, start + offset + 4, end)
+      nodes[node + RANK] = index + 1
+    }
+    visit(NODE_WORDS)
+  }
+
+  #keyAt(index: number, slice: Slice): Slice {
+    slice.start = this.#starts[index]
+    slice.end = slice.start + this.#lengthOf(index)
+    return slice
   }
 
   #isBefore(index: number, key: Slice, inclusive: boolean): boolean {

@@ -79,7 +79,7 @@ export class TableIndex {
     }
     reader.finish()
     reader.require(this.offsets[blockCount] === info.indexOffset, 'its blocks do not end where its index starts')
-    this.#separators = new SortedKeys(payload.view, separatorStarts, commonPrefixLength(info.smallest, info.largest))
+    this.#separators = new SortedKeys(payload, separatorStarts, commonPrefixLength(info.smallest, info.largest))
   }
 
   /** The only block that can hold the newest version of `key`, which must be within the table's bounds. */
