@@ -22,6 +22,9 @@ const QUICK_TESTS = {
 const SHORT_PLATFORM_TESTS = { windows: ['windows', 'smoke', 'everywhere'], arm: ['arm', 'smoke'] }
 const LONG_PLATFORM_TESTS = ['smoke', 'everywhere', 'suites']
 
+// glibc clears each small arena that it reuses, where it could map a new one. That was half of the crash tests' time.
+process.env.MALLOC_MMAP_THRESHOLD_ = String(2 ** 20)
+
 export default defineConfig(({ mode }) => {
   const isLong = mode === 'stress' || process.env.SKIPSTONE_STRESS
   const include = mode === 'quick' ? QUICK_TESTS : { source: ['test/**/*.test.js'], package: PACKAGE_TESTS }

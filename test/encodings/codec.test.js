@@ -121,11 +121,14 @@ test('the direct json encoding refuses a built-in that it would empty, and the l
 
 test('the encodings import nothing from Node', () => {
   const folder = new URL('../../build/encodings/', import.meta.url)
-  for (const name of readdirSync(folder, { recursive: true }).filter((each) => each.endsWith('.js'))) {
-    const imports = readFileSync(new URL(name, folder), 'utf8').match(/(?<=from ")[^"]+/g) ?? []
+  const names = readdirSync(folder, { recursive: true }).filter((each) => each.endsWith('.js'))
+  const reached = new Set(names.map((name) => new URL(name, folder).href))
+  for (const file of reached) {
+    const imports = readFileSync(new URL(file), 'utf8').match(/(?<=from ")[^"]+/g) ?? []
     expect(
-      imports.filter((path) => /^node:|base\/(?!errors|limits)/.test(path)),
-      name,
+      imports.filter((path) => path.startsWith('node:')),
+      file,
     ).toEqual([])
+    for (const path of imports) if (path.startsWith('.')) reached.add(new URL(path, file).href)
   }
 })

@@ -14,7 +14,8 @@ function peakMibOf(body) {
     const look = () => (peak = Math.max(peak, process.memoryUsage.rss() - before))
     ${body}
     console.log(peak / 2 ** 20)`
-  return Number(execFileSync(process.execPath, ['--input-type=module', '-e', program], { encoding: 'utf8' }))
+  const { MALLOC_MMAP_THRESHOLD_: _, ...env } = process.env
+  return Number(execFileSync(process.execPath, ['--input-type=module', '-e', program], { encoding: 'utf8', env }))
 }
 
 test.each(Object.keys(STRUCTURES))('an empty %s map of 1 GiB takes under 8 MiB', (structure) => {

@@ -19,6 +19,17 @@ function systemError(code, path) {
   return Object.assign(new Error(`${code}: simulated, '${path}'`), { code, path })
 }
 
+const knownParts = new Map()
+
+/** Remembered, since a crash test asks about the same few paths millions of times. */
+function partsOf(path) {
+  if (!knownParts.has(path)) {
+    const full = resolve(path)
+    knownParts.set(path, { full, parent: dirname(full), name: basename(full) })
+  }
+  return knownParts.get(path)
+}
+
 export class SimulatedFileSystem {
   /** The sum of the files' sizes that the disk can hold. It may be changed at any time. */
   capacityBytes
@@ -305,9 +316,9 @@ export class SimulatedFileSystem {
   }
 
   #find(path) {
-    const full = resolve(path)
+    const { full, parent, name } = partsOf(path)
     if (this.#doomed.has(full)) throw systemError('EPERM', path)
-    return dirname(full) === full ? this.#tree.root : this.#find(dirname(full))?.entries?.get(basename(full))
+    return parent === full ? this.#tree.root : this.#find(parent)?.entries?.get(name)
   }
 
   #existing(path, Kind = Object) {

@@ -20,6 +20,9 @@ describe('with every checksum valid, verify finds', () => {
   async function smallStore() {
     const path = temporaryDirectory()
     const fill = async (store) => {
+      // The record of the encodings goes to an earlier table.
+      await store.put('z', '')
+      await store.flush()
       store.snapshot()
       for (const key of 'abbbcdefg') await store.put(key, '0123456789')
       await store.flush()
@@ -50,7 +53,7 @@ describe('with every checksum valid, verify finds', () => {
   ]
   test.each(TABLE_CHANGES)('%s', async (_, words, change) => {
     const files = await smallStore()
-    const name = [...files.keys()].find((each) => each.endsWith('.table'))
+    const name = [...files.keys()].sort().findLast((each) => each.endsWith('.table'))
     const changed = resealed(name, files.get(name), (bytes, parts) =>
       change({ bytes, parts, entries: parts.slice(0, -1).flatMap((part) => entryOffsets(bytes, part)) }),
     )

@@ -61,7 +61,7 @@ export function openStore(disk, options, path = STORE_PATH) {
 
 /** Opens a store, reads all of it, and closes it. */
 export async function readStore(disk, options, path) {
-  // Arenas this large are mapped, where smaller ones are cleared, which would take half of the time.
+  // Arenas this large are mapped by any allocator, where smaller ones may be cleared, which takes half of the time.
   const store = await openStore(disk, { writeBufferSize: 17 * 2 ** 20, ...options }, path)
   try {
     assert.ok(hasFence(new Directory(disk, path ?? STORE_PATH)), 'The store has no fence')
