@@ -44,10 +44,15 @@ function assignChunks(graph, entryPoints, lazyRoots) {
   return chunkOf
 }
 
-/** Stands in for a file of another chunk. The core's exports become constants, and any other's are loaded when read. */
-function stubFor(file, chunk, names) {
+/**
+ * Stands in for a file of another chunk. The core's exports become constants, and any other's are loaded when read.
+ * The library's entry takes only functions from the core, which is loaded when one is called.
+ */
+function stubFor(file, chunk, names, importer) {
   const exports = `require('./${chunk}.js')['${file}']()`
-  if (chunk === CORE) return `export const { ${names} } = ${exports}`
+  const forward = (name) => `export async function ${name}(...all) { return ${exports}.${name}(...all) }`
+  if (chunk === CORE)
+    return importer === 'index' ? names.map(forward).join('\n') : `export const { ${names} } = ${exports}`
   const getters = names.map((name) => `get ${name}() { return (loaded ??= ${exports}).${name} }`)
   return `let loaded\nmodule.exports = { ${getters} }`
 }
@@ -80,7 +85,7 @@ export async function bundleInChunks(options, entryPoints, lazyRoots, wrapping) 
         return (chunkOf.get(file) ?? chunk) === chunk ? undefined : { path: file, namespace: STUB }
       })
       bundler.onLoad({ filter: /./, namespace: STUB }, ({ path }) => ({
-        contents: stubFor(path, chunkOf.get(path), namesOf.get(path)),
+        contents: stubFor(path, chunkOf.get(path), namesOf.get(path), chunk),
       }))
     },
   })
@@ -89,7 +94,14 @@ export async function bundleInChunks(options, entryPoints, lazyRoots, wrapping) 
     if (chunk in entryPoints) return bundle({ ...linked, entryPoints: { [chunk]: entryPoints[chunk] } })
     const files = shared.filter((file) => chunkOf.get(file) === chunk)
     const stdin = { contents: chunkEntry(files, namesOf), resolveDir: options.absWorkingDir }
-    return bundle({ ...linked, ...wrapping, stdin, outdir: undefined, outfile: `${options.outdir}/${chunk}.js` })
+    return bundle({
+      ...linked,
+      ...wrapping,
+      stdin,
+      outdir: undefined,
+      outfile: `${options.outdir}/${chunk}.js`,
+      isCompact: true,
+    })
   }
   await Promise.all([...new Set(chunkOf.values())].map(bundleChunk))
 }
