@@ -12,19 +12,24 @@ const LOW = 2
 const RANK = 3
 const NODE_WORDS = 4
 
+/** Building the tree costs about as much as one search without it for every so many keys. */
+const KEYS_PER_PLAIN_SEARCH = 8
+
 export class SortedKeys {
+  readonly #source: Slice
   readonly #view: DataView
   readonly #starts: Uint32Array
-  readonly #nodes: Int32Array
   readonly #prefixLength: number
+  #nodes: Int32Array | undefined
+  #plainSearchesLeft: number
 
   /** `starts`, which is not empty, says where in `source` each key is. Its length is the u32 before it. */
   constructor(source: Slice, starts: Uint32Array, prefixLength: number) {
+    this.#source = source
     this.#view = source.view
     this.#starts = starts
     this.#prefixLength = prefixLength
-    this.#nodes = new Int32Array(NODE_WORDS * (starts.length + 1))
-    this.#build(new Slice(source.bytes, source.view), new Slice(source.bytes, source.view))
+    this.#plainSearchesLeft = Math.floor(starts.length / KEYS_PER_PLAIN_SEARCH)
   }
 
   /** How many keys sort before `key`. */
@@ -38,6 +43,7 @@ export class SortedKeys {
   /** As `countBefore`, for a key that is known to have the prefix. With `inclusive`, an equal key counts too. */
   countWithinPrefix(key: Slice, inclusive: boolean): number {
     const nodes = this.#nodes
+    if (nodes === undefined) return this.#countPlainly(key, inclusive)
     const { view, start, end } = key
     let count = 0
     for (let node = NODE_WORDS; node < nodes.length; ) {
@@ -57,9 +63,22 @@ export class SortedKeys {
     return count
   }
 
-  #build(below: Slice, above: Slice): void {
-    const nodes = this.#nodes
+  #countPlainly(key: Slice, inclusive: boolean): number {
+    if (this.#plainSearchesLeft-- === 0) this.#nodes = this.#buildTree()
+    let low = 0
+    for (let high = this.#starts.length; low < high; ) {
+      const middle = (low + high) >> 1
+      if (this.#isBefore(middle, key, inclusive)) low = middle + 1
+      else high = middle
+    }
+    return low
+  }
+
+  #buildTree(): Int32Array {
     const { length } = this.#starts
+    const nodes = new Int32Array(NODE_WORDS * (length + 1))
+    const below = new Slice(this.#source.bytes, this.#view)
+    const above = new Slice(this.#source.bytes, this.#view)
     let rank = 0
     const visit = (node: number): void => {
       if (node >= nodes.length) return
@@ -77,6 +96,7 @@ export class SortedKeys {
       nodes[node + RANK] = index + 1
     }
     visit(NODE_WORDS)
+    return nodes
   }
 
   #keyAt(index: number, slice: Slice): Slice {

@@ -24,9 +24,13 @@ export interface Fetched {
   readonly bytes: Buffer
 }
 
+const NO_BYTES: Buffer = Buffer.alloc(0)
 const speeds = new WeakMap<OpenFiles, DiskSpeed>()
 /** What the attempt under way has been given. Undefined for a read that may block. */
 let given: readonly Fetched[] | undefined
+/** What its lookup has given up for, with no throw. */
+let deferred: Stretch | undefined
+let isLookup = false
 
 /** The result of `read`, or the bytes that it needs first. None of the user's code may run within it. */
 export function attempt<Result>(fetched: readonly Fetched[], read: () => Result): Result | Stretch {
@@ -38,6 +42,21 @@ export function attempt<Result>(fetched: readonly Fetched[], read: () => Result)
     throw thrown
   } finally {
     given = undefined
+  }
+}
+
+/**
+ * As `attempt`, for the read of one key, with no other effect. A throw costs more than the read itself, so this one
+ * usually ends as if the key were absent, and that result is dropped.
+ */
+export function attemptLookup<Result>(fetched: readonly Fetched[], read: () => Result): Result | Stretch {
+  isLookup = true
+  try {
+    const result = attempt(fetched, read)
+    return deferred ?? result
+  } finally {
+    isLookup = false
+    deferred = undefined
   }
 }
 
@@ -58,21 +77,28 @@ export class TableFile {
 
   read(target: Uint8Array, length: number, position: number): void {
     if (given === undefined) this.#files.get(this.number).read(target, length, position)
-    else this.#readInAttempt(given, target, length, position)
+    else this.#readInAttempt(target, length, position)
+  }
+
+  /** Whether the lookup under way must end, and be attempted again once these bytes have been fetched. */
+  defers(start: number, end: number): boolean {
+    if (!isLookup || !this.#speed.isSlow || this.#givenFor(start, end) !== undefined) return false
+    deferred = new Stretch(this, start, end)
+    return true
   }
 
   /** Never rejects. It comes back short at the end of the file, and after any failure, which a blocking read reports. */
   async fetch(start: number, end: number): Promise<Fetched> {
-    const bytes = Buffer.allocUnsafeSlow(end - start)
     const startMs = performance.now()
-    let length = 0
+    let bytes = NO_BYTES
     try {
-      length = await this.#files.get(this.number).readInBackground(bytes, start)
+      const target = Buffer.allocUnsafeSlow(end - start)
+      bytes = target.subarray(0, await this.#files.get(this.number).readInBackground(target, start))
     } catch {
       // Or the table has been compacted away, and the next attempt needs another.
     }
     this.#speed.noteFetch(startMs, performance.now())
-    return { file: this, start, bytes: bytes.subarray(0, length) }
+    return { file: this, start, bytes }
   }
 
   get #speed(): DiskSpeed {
@@ -83,10 +109,14 @@ export class TableFile {
     return this.#knownSpeed
   }
 
-  #readInAttempt(fetched: readonly Fetched[], target: Uint8Array, length: number, position: number): void {
-    for (const { file, start, bytes } of fetched) {
-      if (file !== this || position < start || position + length > start + bytes.length) continue
-      bytes.copy(target, 0, position - start, position - start + length)
+  #givenFor(from: number, to: number): Fetched | undefined {
+    return given?.find(({ file, start, bytes }) => file === this && from >= start && to <= start + bytes.length)
+  }
+
+  #readInAttempt(target: Uint8Array, length: number, position: number): void {
+    const fetched = this.#givenFor(position, position + length)
+    if (fetched !== undefined) {
+      fetched.bytes.copy(target, 0, position - fetched.start, position - fetched.start + length)
       return
     }
     if (this.#speed.isSlow) throw new Stretch(this, position, position + length)

@@ -74,7 +74,7 @@ export class TableIndex {
     for (let block = 0; block < blockCount; block++) {
       const frameBytes = reader.uint32()
       reader.require(frameBytes > FRAME_HEADER_BYTES, 'its index holds an empty block')
-      separatorStarts[block] = reader.sized().start
+      separatorStarts[block] = reader.skipSized()
       this.offsets[block + 1] = this.offsets[block] + frameBytes
     }
     reader.finish()

@@ -5,6 +5,7 @@ import { Corruption, corruption } from '../base/errors.js'
 import { fileName, headerBytesFor } from '../base/files/file-format.js'
 import { FRAME_HEADER_BYTES, FrameKind, Framing } from '../base/files/framing.js'
 import type { Lookup } from '../base/keys/cursor.js'
+import { DELETE } from '../base/keys/entry.js'
 import { type KeyRange, successor } from '../base/keys/key-range.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { Block, Search } from './block.js'
@@ -47,6 +48,12 @@ export function decodeBlockFrame(
   }
   block.pointAtBuffer(target)
   return block.isWellFormed()
+}
+
+/** Ends a lookup that is to be attempted again. */
+function abandon(lookup: Lookup): true {
+  lookup.foundKind = DELETE
+  return true
 }
 
 /** One thread's reader of a table. It touches the file only when it must. */
@@ -95,6 +102,7 @@ export class Table {
   /** Answers the lookup, whose key must be within the table's bounds, if the table has a version that it may see. */
   find(lookup: Lookup): boolean {
     if (lookup.sequence < this.info.oldestSequence) return false
+    if (this.#index === undefined && this.#defersIndex()) return abandon(lookup)
     if (this.#foundInARow < FOUND_BEFORE_SKIPPING_FILTER && !this.index.filter.mayContain(lookup.hash)) {
       this.#foundInARow = 0
       return false
@@ -195,7 +203,10 @@ export class Table {
 
   #findInBlock(lookup: Lookup, blockIndex: number): boolean {
     const { cache } = this
-    if (cache.find(this.#cacheId, blockIndex) && !cache.foundIsAging) {
+    if (!cache.find(this.#cacheId, blockIndex)) {
+      const { offsets } = this.index
+      if (this.#file.defers(offsets[blockIndex], offsets[blockIndex + 1])) return abandon(lookup)
+    } else if (!cache.foundIsAging) {
       block.pointAt(cache.region, cache.start, cache.end)
       const outcome = block.find(lookup)
       if (cache.stillHolds() && outcome !== Search.InNextBlock) {
@@ -222,6 +233,11 @@ export class Table {
   #rethrow(error: unknown): never {
     if (error instanceof Corruption) this.#files.directory.explainDamage(fileName('table', this.info.number))
     throw error
+  }
+
+  #defersIndex(): boolean {
+    const { indexOffset, sizeBytes } = this.info
+    return this.#file.defers(0, headerBytesFor(this.#files.directory.key)) || this.#file.defers(indexOffset, sizeBytes)
   }
 
   #readIndex(): TableIndex {

@@ -30,8 +30,13 @@ export class ByteReader {
 
   /** A u32 length, then the bytes, which are not copied. */
   sized(): Slice {
-    const start = this.#take(this.uint32())
+    const start = this.skipSized()
     return new Slice(this.#source.bytes, this.#source.view, start, this.#at)
+  }
+
+  /** As `sized`, and gives only where the bytes start. */
+  skipSized(): number {
+    return this.#take(this.uint32())
   }
 
   /** A u32 count, then that many items. Each item must consume bytes, which bounds the loop. */

@@ -4,30 +4,19 @@ import { Buffer } from 'node:buffer'
 import type { Encoded } from '../../base/keys/entry.js'
 import { KIB, MIB } from '../../base/limits.js'
 import { paced, pause, turnIsOver } from '../../base/threads/event-loop.js'
-import { attempt, type Fetched, Stretch } from '../../sstable/table-file.js'
+import { attempt, attemptLookup, type Fetched, Stretch } from '../../sstable/table-file.js'
+import { FetchGroup, LONGEST_FETCH_BYTES } from './fetch-group.js'
 import type { Reader } from './reader.js'
 import type { Scan, ScanItem } from './scan.js'
 import type { Snapshot } from './snapshots.js'
 
 /** A read that is still not done after so many fetches blocks. That is also how a failing disk gets reported. */
 const MOST_FETCHES = 64
-/** Twice the threads of Node's pool, so that none idles, and the app's own file work is not left far behind. */
-const FETCHES_IN_FLIGHT = 8
-/** A disk reads this much sooner than it serves a second request. */
-const BRIDGED_GAP_BYTES = 32 * KIB
-const LONGEST_FETCH_BYTES = 512 * KIB
 const FIRST_SCAN_FETCH_BYTES = 16 * KIB
 const KEPT_SCAN_BYTES = 2 * MIB
 const NOTHING: readonly Fetched[] = []
 
 export type KeyRead<Result> = (key: Encoded, snapshot: Snapshot | undefined) => Result
-
-/** A key whose read is waiting for `wanted`. */
-interface ColdKey {
-  readonly index: number
-  readonly fetched: readonly Fetched[]
-  readonly wanted: Stretch
-}
 
 export function readKey<Result>(
   reader: Reader,
@@ -35,7 +24,7 @@ export function readKey<Result>(
   snapshot: Snapshot | undefined,
   read: KeyRead<Result>,
 ): Result | Promise<Result> {
-  const result = attempt(NOTHING, () => read(key, snapshot))
+  const result = attemptLookup(NOTHING, () => read(key, snapshot))
   if (!(result instanceof Stretch)) return paced(result, 1)
   return readKeys(reader, [key], snapshot, read).then(([only]) => only)
 }
@@ -48,37 +37,44 @@ export function readKeys<Result>(
   read: KeyRead<Result>,
 ): Promise<Result[]> {
   const held = snapshot?.retain() ?? reader.takeSnapshot()
-  return reader.pending.track(new KeyReads(keys, (key) => read(key, held)).run().finally(() => held.release()))
+  const reads = new KeyReads(reader, keys, (key) => read(key, held))
+  return reader.pending.track(reads.run().finally(() => held.release()))
 }
 
 class KeyReads<Result> {
+  readonly #reader: Reader
   readonly #keys: Encoded[]
   readonly #read: (key: Encoded) => Result
   readonly #results: Result[]
-  #cold: ColdKey[] = []
   #ownsKeys = false
+  #group: FetchGroup | undefined
+  #coldCount = 0
+  #onDone: (() => void) | undefined
+  #failure: { error: unknown } | undefined
 
-  constructor(keys: Encoded[], read: (key: Encoded) => Result) {
+  constructor(reader: Reader, keys: Encoded[], read: (key: Encoded) => Result) {
+    this.#reader = reader
     this.#keys = keys
     this.#read = read
     this.#results = new Array(keys.length)
   }
 
   async run(): Promise<Result[]> {
-    for (let index = 0; index < this.#keys.length; index++) {
+    for (let index = 0; index < this.#keys.length && this.#failure === undefined; index++) {
       this.#attempt(index, NOTHING)
       if (!turnIsOver(1)) continue
       this.#ownKeys()
       await pause(0)
     }
-    while (this.#cold.length > 0) {
+    if (this.#group !== undefined) {
       this.#ownKeys()
-      const groups = neighbours(this.#cold).values()
-      this.#cold = []
-      // None may still be reading when the snapshot is released.
-      const ends = await Promise.allSettled(Array.from({ length: FETCHES_IN_FLIGHT }, () => this.#fetchEach(groups)))
-      for (const end of ends) if (end.status === 'rejected') throw end.reason
+      void this.#group.hasAddedAll()
+      // Even after a failure: the store must not close under a fetch.
+      await new Promise<void>((resolve) => {
+        this.#onDone = resolve
+      })
     }
+    if (this.#failure !== undefined) throw this.#failure.error
     return this.#results
   }
 
@@ -89,40 +85,26 @@ class KeyReads<Result> {
     for (const [index, key] of this.#keys.entries()) if (typeof key !== 'string') this.#keys[index] = Buffer.from(key)
   }
 
-  async #fetchEach(groups: Iterable<ColdKey[]>): Promise<void> {
-    for (const group of groups) {
-      const { file, start } = group[0].wanted
-      const end = group.reduce((furthest, { wanted }) => Math.max(furthest, wanted.end), 0)
-      const arrived = await file.fetch(start, end)
-      for (const { index, fetched } of group) {
-        this.#attempt(index, [arrived, ...fetched])
-        if (turnIsOver(1)) await pause(0)
-      }
+  #attempt(index: number, fetched: readonly Fetched[]): void {
+    const read = (): Result => this.#read(this.#keys[index])
+    try {
+      const result = fetched.length < MOST_FETCHES ? attemptLookup(fetched, read) : read()
+      if (result instanceof Stretch) this.#waitFor(result, index, fetched)
+      else this.#results[index] = result
+    } catch (error) {
+      this.#failure = { error }
     }
   }
 
-  #attempt(index: number, fetched: readonly Fetched[]): void {
-    const read = (): Result => this.#read(this.#keys[index])
-    const result = fetched.length < MOST_FETCHES ? attempt(fetched, read) : read()
-    if (result instanceof Stretch) this.#cold.push({ index, fetched, wanted: result })
-    else this.#results[index] = result
+  #waitFor(wanted: Stretch, index: number, fetched: readonly Fetched[]): void {
+    const retry = (arrived: Fetched): void => {
+      if (this.#failure === undefined) this.#attempt(index, [arrived, ...fetched])
+      if (--this.#coldCount === 0) this.#onDone?.()
+    }
+    this.#coldCount++
+    this.#group ??= FetchGroup.join(this.#reader)
+    this.#group.add({ wanted, retry })
   }
-}
-
-/** Groups that one fetch each can serve. */
-function neighbours(keys: ColdKey[]): ColdKey[][] {
-  keys.sort(({ wanted: a }, { wanted: b }) => a.file.number - b.file.number || a.start - b.start)
-  const groups: ColdKey[][] = []
-  let last: Stretch | undefined
-  for (const key of keys) {
-    const { file, start, end } = key.wanted
-    const group = groups[groups.length - 1]
-    const isNear = last?.file === file && start - last.end <= BRIDGED_GAP_BYTES
-    if (isNear && (end === last?.end || end - group[0].wanted.start <= LONGEST_FETCH_BYTES)) group.push(key)
-    else groups.push([key])
-    last = key.wanted
-  }
-  return groups
 }
 
 /** Reads a scan's items. While the disk is slow, each fetch goes twice as far ahead as the last. */

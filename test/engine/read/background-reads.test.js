@@ -59,6 +59,13 @@ test.each(Object.keys(READS))('%s does not block on a slow disk', async (name) =
   expect(disk.fetch).toBeLessThan(120)
 })
 
+test('calls that are made together share their fetches', async () => {
+  const { db, disk, model } = await coldDatabase()
+  const keys = KEYS.filter((_, index) => index % 5 === 0)
+  expect(await Promise.all(keys.map((key) => db.get(key)))).toEqual(keys.map((key) => model.get(key)))
+  expect([disk.read, disk.fetch < keys.length / 4]).toEqual([0, true])
+})
+
 test('reads leave the thread pool when the disk is quick, and go back when it is slow', async () => {
   const { db, disk, model, random } = await coldDatabase()
   const countsFor = async (readMs) => {
