@@ -6,6 +6,7 @@
 //                → recycle, by maintenance, once no thread can still be reading it
 //
 // Each step takes effect in one atomic store, so a thread that dies leaves it either done or not begun.
+import { MIB } from '../../base/limits.js'
 import { racePoint } from '../../base/threads/race-point.js'
 import { Arena, Header } from '../../memtable/arena.js'
 import { fixedBytes, Memtable, reservedBytes, resetMemtable } from '../../memtable/memtable.js'
@@ -14,11 +15,12 @@ import { STRUCTURES } from '../../structures/structures.js'
 import type { Batch } from '../../wal/batch.js'
 import type { Settings } from '../options.js'
 import type { Manifest } from '../versions/manifest.js'
-import { type Control, lowBits, NO_LOG, Word, WriteBlock } from './control.js'
+import { type Control, lowBits, NO_LOG, Total, Word, WriteBlock } from './control.js'
 import type { ThreadTable } from './thread-table.js'
 
 /** Each thread cuts a memtable's clears into fragments, at a cost that grows with the square of their number. */
 const MOST_CLEARS = 512
+const FIRST_FLUSH_BYTES = 8 * MIB
 
 /** The arena that takes writes in a phase. */
 function activeIndex(phase: number): number {
@@ -91,9 +93,16 @@ export class Arenas {
     const memtable = this.memtableIn(arena)
     const hasRoom =
       arena.usedBytes + batch.sizeBytes <= this.#budgetBytes &&
+      !this.#isWorthAnEarlyFlush(arena) &&
       arena.words[Header.ClearCount] < MOST_CLEARS &&
       memtable.canHold(batch)
     return hasRoom || arena.isEmpty ? memtable : undefined
+  }
+
+  /** The first memtables double in size, so that a short load is mostly flushed beside its writes, and not at its close. */
+  #isWorthAnEarlyFlush({ usedBytes }: Arena): boolean {
+    if (usedBytes < FIRST_FLUSH_BYTES || 2 * usedBytes < this.#control.totals[Total.LogBytes]) return false
+    return this.full === undefined && this.#control.words[Word.WriteBlocks] === 0
   }
 
   /** Rotates for a writer that needs room. Undefined if it must wait. Needs the commit lock. */
