@@ -163,7 +163,7 @@ export class RunCursor implements Cursor {
     const mayFill = this.#blocksSinceSeek++ < BLOCKS_CACHED_PER_SEEK || table.cache.hasFreshRoom
     // If the load throws, the buffer holds no block.
     this.#tableIndex = -1
-    table.loadBlock(blockIndex, this.#buffer, this.#policy.fillCache && mayFill, this.#readAhead)
+    this.entry.wasCached = table.loadBlock(blockIndex, this.#buffer, this.#policy.fillCache && mayFill, this.#readAhead)
     this.#tableIndex = tableIndex
     this.#blockIndex = blockIndex
     this.#block.pointAtBuffer(this.#buffer)

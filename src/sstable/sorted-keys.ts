@@ -4,6 +4,7 @@
 //
 // A search that reaches a node lies between two of its ancestors, and so starts with the bytes that those share. The
 // head is the eight bytes of the node's key that come next. So however keys are nested, a search seldom reads one.
+import { touch } from '../base/bytes/prefetch.js'
 import { commonPrefixLength, compareBytes, headAt, Slice } from '../base/bytes/slice.js'
 
 const OFFSET = 0
@@ -47,6 +48,8 @@ export class SortedKeys {
     const { view, start, end } = key
     let count = 0
     for (let node = NODE_WORDS; node < nodes.length; ) {
+      // Its four grandchildren share a cache line.
+      touch(nodes, Math.min(4 * node, nodes.length - 1))
       const at = start + nodes[node + OFFSET]
       let ours = nodes[node + HIGH]
       let theirs = headAt(view, at, end)

@@ -13,6 +13,7 @@ import { successor } from '../base/keys/key-range.js'
 import { isReserved } from '../base/keys/reserved.js'
 import { KIB } from '../base/limits.js'
 import { BlockBuilder } from './block-builder.js'
+import type { BlockCache } from './block-cache.js'
 import { ExpiryTally } from './expiry-tally.js'
 import { compress } from './lz4.js'
 import { IndexBuilder } from './table-index.js'
@@ -33,6 +34,7 @@ interface Workspace {
 
 /** Those of finished writers, for the next. Left to the collector, they would pile up to 64 MiB first. */
 const spareWorkspaces: Workspace[] = []
+const blockCopy = new ByteBuffer()
 
 export class TableWriter {
   readonly number: number
@@ -44,7 +46,11 @@ export class TableWriter {
   /** What follows the `#writtenBytes` that are in the file. */
   readonly #unwritten: ByteBuffer
   readonly #scratch = new Slice()
+  readonly #cache: BlockCache | undefined
   #writtenBytes = 0
+  #blockCount = 0
+  /** Of the entries in the block being built. */
+  #cachedCount = 0
 
   #smallest = new Slice()
   #oldestSequence = Number.POSITIVE_INFINITY
@@ -55,7 +61,9 @@ export class TableWriter {
   #recordCount = 0
   readonly #expiry = new ExpiryTally()
 
-  constructor(directory: Directory, number: number, options: TableOptions) {
+  /** A block goes into `cache` if most of its entries came from there, so what was hot stays so. */
+  constructor(directory: Directory, number: number, options: TableOptions, cache?: BlockCache) {
+    this.#cache = cache
     this.number = number
     this.#compression = options.compression
     this.#block = new BlockBuilder(options.blockSize)
@@ -89,6 +97,7 @@ export class TableWriter {
     this.#block.add(entry, hash, isOlder)
 
     this.#entryCount++
+    if (entry.wasCached) this.#cachedCount++
     this.#expiry.add(entry)
     if (isReserved(entry.key.bytes, entry.key.start, entry.key.end)) this.#recordCount++
     if ((entry.tag & KIND_MASK) === DELETE) this.#deletionCount++
@@ -141,11 +150,20 @@ export class TableWriter {
   #endBlock(): void {
     const start = this.sizeBytes
     const raw = this.#block.finish()
+    if (2 * this.#cachedCount > this.#block.count) this.#keepCached(raw)
     const compressed = this.#compression ? compress(raw) : undefined
     this.#appendFrame(compressed === undefined ? FrameKind.rawBlock : FrameKind.lz4Block, compressed ?? raw)
     this.#index.endBlock(this.sizeBytes - start, this.#block.count)
     this.#block.reset()
+    this.#blockCount++
+    this.#cachedCount = 0
     if (this.#unwritten.length >= WRITE_CHUNK_BYTES) this.#write()
+  }
+
+  #keepCached(block: Buffer): void {
+    blockCopy.reset()
+    blockCopy.appendArray(block)
+    this.#cache?.fill(this.number | 0, this.#blockCount, blockCopy)
   }
 
   #appendFrame(kind: number, payload: Buffer): void {

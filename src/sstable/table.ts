@@ -10,6 +10,7 @@ import { type KeyRange, successor } from '../base/keys/key-range.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { Block, Search } from './block.js'
 import type { BlockCache } from './block-cache.js'
+import { FEWEST_HINTED_BLOCKS, hintedBlock, hintKey, noteBlock } from './block-hints.js'
 import { decompress, LARGEST_COMPRESSED_BYTES } from './lz4.js'
 import type { OpenFiles } from './open-files.js'
 import type { ReadAhead } from './read-ahead.js'
@@ -107,13 +108,15 @@ export class Table {
       this.#foundInARow = 0
       return false
     }
-    const found = this.#findInBlock(lookup, this.index.blockFor(lookup.key))
+    const { index } = this
+    const isSmall = index.blockCount < FEWEST_HINTED_BLOCKS
+    const found = isSmall ? this.#findInBlock(lookup, index.blockFor(lookup.key)) : this.#findByHint(lookup)
     this.#foundInARow = found ? Math.min(this.#foundInARow + 1, FOUND_BEFORE_SKIPPING_FILTER) : 0
     return found
   }
 
-  /** Leaves a checked copy of the block in `target`, from the cache or else from the file. */
-  loadBlock(blockIndex: number, target: ByteBuffer, fillCache: boolean, readAhead?: ReadAhead): void {
+  /** Leaves a checked copy of the block in `target`, from the cache or else from the file. True for the cache. */
+  loadBlock(blockIndex: number, target: ByteBuffer, fillCache: boolean, readAhead?: ReadAhead): boolean {
     if (TESTING) racePoint('table:block-loaded')
     const { cache } = this
     if (cache.find(this.#cacheId, blockIndex)) {
@@ -122,12 +125,13 @@ export class Table {
       if (cache.stillHolds()) {
         cache.hits++
         if (fillCache && cache.foundIsAging) cache.fill(this.#cacheId, blockIndex, target)
-        return
+        return true
       }
     }
     cache.misses++
     this.readBlock(blockIndex, target, readAhead)
     if (fillCache && cache.admits(this.#cacheId, blockIndex)) cache.fill(this.#cacheId, blockIndex, target)
+    return false
   }
 
   /** As `loadBlock`, always from the file. */
@@ -201,20 +205,37 @@ export class Table {
     return this.index.offsets[this.index.blockFor(key)]
   }
 
+  #findByHint(lookup: Lookup): boolean {
+    const key = hintKey(lookup.hash, this.#cacheId)
+    const hinted = hintedBlock(key)
+    const isCached = hinted >= 0 && this.cache.find(this.#cacheId, hinted)
+    if (isCached && this.#findInPlace(lookup) === Search.Found) return true
+    const blockIndex = this.index.blockFor(lookup.key)
+    const found = this.#findInBlock(lookup, blockIndex)
+    if (found) noteBlock(key, blockIndex)
+    return found
+  }
+
   #findInBlock(lookup: Lookup, blockIndex: number): boolean {
-    const { cache } = this
-    if (!cache.find(this.#cacheId, blockIndex)) {
+    if (this.cache.find(this.#cacheId, blockIndex)) {
+      const outcome = this.#findInPlace(lookup)
+      if (outcome !== undefined) return outcome === Search.Found
+    } else {
       const { offsets } = this.index
       if (this.#file.defers(offsets[blockIndex], offsets[blockIndex + 1])) return abandon(lookup)
-    } else if (!cache.foundIsAging) {
-      block.pointAt(cache.region, cache.start, cache.end)
-      const outcome = block.find(lookup)
-      if (cache.stillHolds() && outcome !== Search.InNextBlock) {
-        cache.hits++
-        return outcome === Search.Found
-      }
     }
     return this.#findInPrivateCopy(lookup, blockIndex)
+  }
+
+  /** In the block that the cache has just found. Undefined if a copy has to be read. */
+  #findInPlace(lookup: Lookup): Search | undefined {
+    const { cache } = this
+    if (cache.foundIsAging) return undefined
+    block.pointAt(cache.region, cache.start, cache.end)
+    const outcome = block.find(lookup)
+    if (!cache.stillHolds() || outcome === Search.InNextBlock) return undefined
+    cache.hits++
+    return outcome
   }
 
   #findInPrivateCopy(lookup: Lookup, firstBlock: number): boolean {

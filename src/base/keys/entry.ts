@@ -62,6 +62,8 @@ export class Entry {
   end = 0
   sequence = 0
   tag = 0
+  /** Whether its block came from the cache. */
+  wasCached = false
   /** Where the private block that holds the entry ends; 0 if there is none worth decoding whole. */
   #blockEnd = 0
   #blockText: string | undefined

@@ -69,6 +69,7 @@ export class Compaction {
       tombstones: version.tombstones,
       isBottom: under.length === 0,
       expired: hasExpired ? new ExpiredEntries(horizonMs, () => under) : undefined,
+      cache: inputs[0].cache,
       maxFileSize: outputLevel === 0 ? Number.POSITIVE_INFINITY : settings.maxFileSize,
     })
     this.edit = { removed: all.map((table) => table.info), added: this.build.tables, level: outputLevel }

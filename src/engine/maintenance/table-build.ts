@@ -2,6 +2,7 @@ import type { Cursor } from '../../base/keys/cursor.js'
 import { DELETE, KIND_MASK } from '../../base/keys/entry.js'
 import { KIB } from '../../base/limits.js'
 import type { RangeTombstones } from '../../memtable/range-tombstones.js'
+import type { BlockCache } from '../../sstable/block-cache.js'
 import type { TableInfo } from '../../sstable/table-info.js'
 import { TableWriter } from '../../sstable/table-writer.js'
 import type { ExpiredEntries } from '../expiry/expired-entries.js'
@@ -25,6 +26,8 @@ export interface BuildRules {
   readonly maxFileSize: number
   /** Without this, puts that have expired are copied as they are. */
   readonly expired?: ExpiredEntries | undefined
+  /** Where what was cached of the input stays cached. */
+  readonly cache?: BlockCache
 }
 
 /** Writes what a cursor holds into new tables, less what nobody can see any more, in bounded steps. */
@@ -80,7 +83,7 @@ export class TableBuild {
 
   #copyVersions(): void {
     const cursor = this.#cursor
-    const { horizon, tombstones, isBottom, expired } = this.#rules
+    const { horizon, tombstones, isBottom, expired, cache } = this.#rules
     const clearedAt = tombstones.newestCovering(cursor.entry.key, horizon)
     let isOlder = false
     do {
@@ -91,7 +94,7 @@ export class TableBuild {
         if (isLastNeeded && (isBottom || !expired.mayHideOlder(entry.key))) return
         entry = expired.deletionFor(entry)
       }
-      this.#writer ??= new TableWriter(this.#files.directory, this.#files.nextFileNumber(), this.#settings)
+      this.#writer ??= new TableWriter(this.#files.directory, this.#files.nextFileNumber(), this.#settings, cache)
       this.#writer.add(entry, isOlder)
       if (isLastNeeded) return
       isOlder = true

@@ -1,0 +1,28 @@
+// Where this thread last found each key, which spares a repeated read the search of an index: one wait for memory, in
+// place of five. A hint may be wrong, and is good only if that block's own hash index has the key.
+//
+//   slot: | more of the hash: u16 | 1 + the block's index: u16 |
+import { mix } from '../base/bytes/hash.js'
+
+const SLOT_BITS = 20
+const BLOCK_MASK = 0xffff
+/** A smaller index stays in the processor's cache. */
+export const FEWEST_HINTED_BLOCKS = TESTING ? 4 : 256
+
+let slots: Int32Array | undefined
+
+/** `table` tells tables apart. */
+export function hintKey(hash: number, table: number): number {
+  return mix((hash + table) | 0)
+}
+
+/** Negative if there is none. */
+export function hintedBlock(key: number): number {
+  const slot = slots === undefined ? 0 : slots[key >>> (32 - SLOT_BITS)]
+  return slot >> 16 === (key << 16) >> 16 ? (slot & BLOCK_MASK) - 1 : -1
+}
+
+export function noteBlock(key: number, blockIndex: number): void {
+  slots ??= new Int32Array(2 ** SLOT_BITS)
+  if (blockIndex < BLOCK_MASK) slots[key >>> (32 - SLOT_BITS)] = (key << 16) | (blockIndex + 1)
+}
