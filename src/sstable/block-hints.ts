@@ -6,10 +6,15 @@ import { mix } from '../base/bytes/hash.js'
 
 const SLOT_BITS = 20
 const BLOCK_MASK = 0xffff
-/** A smaller index stays in the processor's cache. */
-export const FEWEST_HINTED_BLOCKS = TESTING ? 4 : 256
+const FEWEST_BLOCKS = TESTING ? 4 : 256
+const MOST_ENTRIES_PER_BLOCK = 16
 
 let slots: Int32Array | undefined
+
+/** A small index stays in the processor's cache, and one for many small entries does so better than their hints would. */
+export function isWorthHints(blockCount: number, entryCount: number): boolean {
+  return blockCount >= FEWEST_BLOCKS && entryCount <= MOST_ENTRIES_PER_BLOCK * blockCount
+}
 
 /** `table` tells tables apart. */
 export function hintKey(hash: number, table: number): number {

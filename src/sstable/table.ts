@@ -10,7 +10,7 @@ import { type KeyRange, successor } from '../base/keys/key-range.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { Block, Search } from './block.js'
 import type { BlockCache } from './block-cache.js'
-import { FEWEST_HINTED_BLOCKS, hintedBlock, hintKey, noteBlock } from './block-hints.js'
+import { hintedBlock, hintKey, isWorthHints, noteBlock } from './block-hints.js'
 import { decompress, LARGEST_COMPRESSED_BYTES } from './lz4.js'
 import type { OpenFiles } from './open-files.js'
 import type { ReadAhead } from './read-ahead.js'
@@ -109,8 +109,8 @@ export class Table {
       return false
     }
     const { index } = this
-    const isSmall = index.blockCount < FEWEST_HINTED_BLOCKS
-    const found = isSmall ? this.#findInBlock(lookup, index.blockFor(lookup.key)) : this.#findByHint(lookup)
+    const isHinted = isWorthHints(index.blockCount, this.info.entryCount)
+    const found = isHinted ? this.#findByHint(lookup) : this.#findInBlock(lookup, index.blockFor(lookup.key))
     this.#foundInARow = found ? Math.min(this.#foundInARow + 1, FOUND_BEFORE_SKIPPING_FILTER) : 0
     return found
   }

@@ -91,6 +91,8 @@ export function commonPrefixLength(a: Slice, b: Slice): number {
  */
 export function headAt(view: DataView, start: number, end: number): number {
   if (start + 4 <= end) return view.getInt32(start) ^ 0x80000000
+  if (start >= end) return -0x80000000
+  if (end >= 4) return (view.getInt32(end - 4) << (8 * (start + 4 - end))) ^ 0x80000000
   let head = 0
   for (let at = start, shift = 24; at < end; at++, shift -= 8) head |= view.getUint8(at) << shift
   return head ^ 0x80000000

@@ -44,7 +44,6 @@ export class LogSyncer {
   }
 
   syncNow(sequence: number): void {
-    this.#logs.confirmDirectory()
     const plan = this.#plan(sequence)
     for (const { arena, writer } of plan.logs) {
       try {
@@ -53,6 +52,7 @@ export class LogSyncer {
         this.#fail(arena, writer, error)
       }
     }
+    this.confirm()
     this.#complete(plan)
   }
 
@@ -82,7 +82,7 @@ export class LogSyncer {
       writer.syncInBackground().catch((error: unknown) => this.#fail(arena, writer, error)),
     )
     // The directory is checked while the disk works.
-    const work = [Promise.resolve().then(() => this.#logs.confirmDirectory()), ...syncs]
+    const work = [Promise.resolve().then(() => this.confirm()), ...syncs]
     for (const outcome of await Promise.allSettled(work)) if (outcome.status === 'rejected') throw outcome.reason
     this.#complete(plan)
   }
@@ -115,7 +115,6 @@ export class LogSyncer {
     if (plan.logs.length === 0) return
     this.#order.withLock(() => {
       this.#refuseFailedLogs(plan)
-      this.#confirmLogs()
       this.#logs.noteSynced(plan.sequence)
     })
   }
