@@ -4,7 +4,6 @@
 //
 // A search that reaches a node lies between two of its ancestors, and so starts with the bytes that those share. The
 // head is the eight bytes of the node's key that come next. So however keys are nested, a search seldom reads one.
-import { touch } from '../base/bytes/prefetch.js'
 import { commonPrefixLength, compareBytes, headAt, Slice } from '../base/bytes/slice.js'
 
 const OFFSET = 0
@@ -48,8 +47,6 @@ export class SortedKeys {
     const { view, start, end } = key
     let count = 0
     for (let node = NODE_WORDS; node < nodes.length; ) {
-      // Its four grandchildren share a cache line.
-      touch(nodes, Math.min(4 * node, nodes.length - 1))
       const at = start + nodes[node + OFFSET]
       let ours = nodes[node + HIGH]
       let theirs = headAt(view, at, end)
@@ -57,11 +54,10 @@ export class SortedKeys {
         ours = nodes[node + LOW]
         theirs = headAt(view, at + 4, end)
       }
-      const rank = nodes[node + RANK]
-      // As arithmetic, since a branch on it would be mispredicted every second time.
-      const isBefore = ours === theirs ? +this.#isBefore(rank - 1, key, inclusive) : +(ours < theirs)
-      count += (rank - count) & -isBefore
-      node = 2 * node + NODE_WORDS * isBefore
+      if (ours < theirs || (ours === theirs && this.#isBefore(nodes[node + RANK] - 1, key, inclusive))) {
+        count = nodes[node + RANK]
+        node = 2 * node + NODE_WORDS
+      } else node *= 2
     }
     return count
   }
