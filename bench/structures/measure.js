@@ -10,6 +10,8 @@ export const CAS_THREADS = 4
 const CAS_KEYS = 100_000
 const SEED = 1
 const TRIALS = 3
+/** The compiler has no core of its own to settle on. */
+const WARM_UP_WINDOWS = 3
 
 const quantile = (sorted, share) => sorted[Math.floor(sorted.length * share)]
 export const median = (numbers) => quantile(Float64Array.from(numbers).sort(), 0.5)
@@ -87,8 +89,9 @@ function measureTimed(workerUrl, workloads, options, onProgress) {
       const runners = structuresFor(options, workload.name)
       const window = (team) => team.run(workload, threads, windowMs)
       await favourBaseline(teams, workload, options)
-      // One window is thrown away while the JIT settles.
-      for (const name of runners) await window(teams.get(name))
+      for (let round = 0; round < WARM_UP_WINDOWS; round++) {
+        for (const name of [BASELINE, ...runners]) await window(teams.get(name))
+      }
       rows.push({ workload, results: await sample(teams, runners, workload, rounds, window) })
     }
     return rows

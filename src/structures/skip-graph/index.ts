@@ -16,6 +16,7 @@
 //   so that an idle owner pins little memory (removals.ts) and floor and ceiling are linearizable (cursor.ts).
 // - The valid bit is the value word, so that one CAS both revives a node and gives it its value.
 // - The private hash table is a cache, which may forget a key: other threads' removals could not be told to it.
+//   While it is small it also notes where each search ended, so a repeated one starts there.
 // - Inserters donate directly, by the sizes of the private maps, as a library should not keep a background thread.
 //   Threads with equal shares of different key ranges do not trade nodes: the express lanes serve them.
 // - Relaxed pops are held within the paper's bounds, which assume evenly mixed partitions (relaxed-pop.ts).

@@ -21,12 +21,12 @@ const SETTINGS_WORDS = 8
 export const CACHE_LINE_WORDS = 16
 export const DONATION_SLOTS = 32
 export const MIN_REMOVAL_SLOTS = 8
-const MAX_REMOVAL_SLOTS = 256
+const MAX_REMOVAL_SLOTS = 1024
 /** Keeps the nodes that wait in mailboxes to a percent or two of a small region. */
 const REGION_BYTES_PER_REMOVAL_SLOT = 16384
 
 const DEFAULT_THREADS = 4
-const COMMISSION_PER_THREAD = 128
+const COMMISSION_PER_THREAD = 8192
 const MAX_COMMISSION = 1 << 22
 
 /** What `IndexOptions.tuning` may hold. */
@@ -39,7 +39,7 @@ export type SkipGraphTuning = {
   readonly sparse?: boolean
   /** Give nodes to threads that index fewer. Default true. */
   readonly donation?: boolean
-  /** A node's commission period, in updates by its owner. Default 128 × `threads`. */
+  /** A node's commission period, in updates by its owner. Default 8,192 × `threads`. */
   readonly commission?: number
   /** Keep `casCounts`. Default false. */
   readonly countCas?: boolean

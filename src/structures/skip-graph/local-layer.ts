@@ -43,10 +43,15 @@ export class LocalLayer {
    */
   find(key: Slice, hash: number): Node {
     this.#adoptDonation()
-    const known = this.#table.find(key, hash)
-    if (known !== NO_NODE) return known
-    this.search(key)
-    return this.#lists.found ? this.#lists.after : NO_NODE
+    const lists = this.#lists
+    const known = this.#table.find(hash)
+    const order = known === NO_NODE ? -1 : lists.compare(key, known)
+    // It is not DEAD, so no other node can have the key.
+    if (order === 0) return known
+    if (order < 0 || !lists.walkFromHint(key, 0, 0, 0, known)) this.search(key)
+    const nearest = lists.found ? lists.after : lists.before
+    if (nearest !== known && !lists.isHead(nearest)) this.#table.remember(hash, nearest)
+    return lists.found ? nearest : NO_NODE
   }
 
   /** Leaves `lists` at the target's place on level 0. */

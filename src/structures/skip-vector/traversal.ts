@@ -122,7 +122,7 @@ export class Traversal {
     const slot = found < 0 ? ~found - 1 : purpose === TO_PREDECESSOR ? found - 1 : found
     this.layer--
     const down = slot < 0 ? headNode(words, this.#root, this.layer) : words[this.index.valueWord(this.node, slot)]
-    if (this.layer === 0 && this.#prefetches) prefetchTenLines(words, down)
+    if (this.layer <= 1 && this.#prefetches) prefetchTenLines(words, down)
     if (!this.#lookAt(down as Node)) return false
     this.#stepToNext()
     return true
