@@ -61,7 +61,7 @@ export const DATASETS = {
     isSequential: true,
     share: 1 / 2,
   },
-  large: {
+  'large-values': {
     title: '16 KiB values',
     key: decimalKey,
     value: asText(halfCompressible(16_384)),

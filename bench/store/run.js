@@ -27,16 +27,16 @@ const settings = {
   isQuick: flags.quick,
 }
 const rounds = Number(flags.rounds ?? (flags.quick ? 1 : 3))
-const names =
-  flags.sections?.split(',') ?? Object.keys(SECTIONS).filter((name) => !flags.quick || SECTIONS[name].isQuick)
+const isUsual = (name) => (flags.quick ? SECTIONS[name].isQuick : !SECTIONS[name].isExtra)
+const names = flags.sections?.split(',') ?? Object.keys(SECTIONS).filter(isUsual)
 /** Only figures at the documented size go into the docs. */
 const writesDocs = !flags.quick && [flags.count, flags.rounds, flags.sets].every((flag) => flag === undefined)
 
 /** Runs the jobs round after round, and resolves to medians. */
-async function measure(name, { jobs, mostRounds = rounds, leastRounds = 1 }) {
+async function measure(name, { jobs, mostRounds = rounds }) {
   const labelled = Object.entries(jobs(flags))
   const runs = []
-  while (runs.length < Math.max(leastRounds, Math.min(rounds, mostRounds))) {
+  while (runs.length < Math.min(rounds, mostRounds)) {
     console.error(`${name}, round ${runs.length + 1}`)
     runs.push(await runInTurns(labelled.map(([, job]) => ({ ...settings, ...job }))))
   }
@@ -63,7 +63,7 @@ for (const name of names) {
   const results = await measure(name, section)
   const report = section.report(results)
   console.log(`\n## ${name}\n\n${report}`)
-  if (!writesDocs) continue
+  if (!writesDocs || section.isExtra) continue
   replaceMarkedSection(pathOf('../../docs/performance.md'), name, report)
   if (name === 'large') writeFileSync(pathOf('../../docs/performance.svg'), barChart(chartOf(results)))
 }

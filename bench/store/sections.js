@@ -1,4 +1,5 @@
 // The sections of the report. Each lists its jobs, which run interleaved, and turns their medians into Markdown.
+// One that `isExtra` runs only when it is named, and is not in the docs.
 import { markdownTable } from '../markdown.js'
 import { DATASETS } from './data.js'
 import { HABITS } from './habits.js'
@@ -84,7 +85,6 @@ export const SECTIONS = {
       {
         jobs: (flags) => comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb'], onRecords(size, flags)),
         report: comparisonTable,
-        mostRounds: 1,
         isQuick: size === 'small',
       },
     ]),
@@ -116,15 +116,17 @@ export const SECTIONS = {
     jobs: () =>
       comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb'], { dataset: 'standard', isFull: true }),
     report: comparisonTable,
+    mostRounds: 1,
   },
 
   ...Object.fromEntries(
-    ['json', 'binary', 'sequential'].map((dataset) => [
+    ['json', 'sequential', 'binary', 'large-values'].map((dataset) => [
       dataset,
       {
         jobs: () => comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb'], { dataset, isFull: false }),
         report: (results) => `${DATASETS[dataset].title}:\n\n${comparisonTable(results)}`,
         mostRounds: 1,
+        isExtra: dataset === 'binary' || dataset === 'large-values',
       },
     ]),
   ),
@@ -175,6 +177,7 @@ export const SECTIONS = {
       )
     },
     mostRounds: 1,
+    isExtra: true,
   },
 
   steadiness: {
@@ -214,6 +217,7 @@ export const SECTIONS = {
         }),
       ),
     needsNoPeers: true,
+    mostRounds: 1,
   },
 
   counting: {
@@ -225,6 +229,7 @@ export const SECTIONS = {
         ['Every key, with 1% lately overwritten', times(ratios.fewOverwritten)],
         ['Every key, with 15% lately overwritten', times(ratios.manyOverwritten)],
       ]),
+    mostRounds: 1,
   },
 
   reopening: {
@@ -254,6 +259,7 @@ export const SECTIONS = {
         ['Taking the head of a queue, late over early', times(everyday.lateTakes / everyday.earlyTakes)],
         ['clear() of the rest, ms', figure(everyday.clearMs)],
       ]),
+    mostRounds: 1,
   },
 }
 
