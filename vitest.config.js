@@ -8,10 +8,10 @@ const PACKAGE_TESTS = ['test/package/**/*.test.js', 'test/docs/**/*.test.js']
 const QUICK_TESTS = {
   source: [
     'test/{base,encodings,level,sstable}/**/*.test.js',
-    'test/engine/{core,model,real-disk}.test.js',
+    'test/engine/{core,real-disk}.test.js',
     'test/engine/opening/*.test.js',
     'test/engine/shared/sharing.test.js',
-    'test/maps/shared-map*.test.js',
+    'test/maps/shared-map.test.js',
     'test/remote/{client,serve}.test.js',
     'test/cli/commands.test.js',
   ],
@@ -33,7 +33,7 @@ export default defineConfig(({ mode }) => {
     server: { deps: { external: [/\/build\//, /\/dist\//] } },
     pool: 'forks',
     // `npm run stress` sets the variable this way, as no one syntax does in every shell.
-    env: { stress: { SKIPSTONE_STRESS: '1' }, quick: { SKIPSTONE_QUICK: '1' } }[mode] ?? {},
+    env: mode === 'stress' ? { SKIPSTONE_STRESS: '1' } : {},
     testTimeout: isLong ? 3_600_000 : 120_000,
     hookTimeout: 120_000,
   }

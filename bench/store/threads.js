@@ -91,7 +91,8 @@ export async function death({ directory }) {
     const path = subdirectory(directory, String(round))
     const db = await ENGINES.skipstone(path, {})
     const { worker, result } = startThread(import.meta.url, 'doomed', { directory: path })
-    while (db.store.stats().bytes.memtables < 29 * MIB) await sleep(1)
+    // The first memtables are flushed early.
+    while (db.store.stats().flushes < 4 || db.store.stats().bytes.memtables < 29 * MIB) await sleep(1)
     await Promise.all([worker.terminate(), result])
     const startMs = performance.now()
     await db.put('after', 'the death')

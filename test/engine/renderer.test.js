@@ -27,13 +27,14 @@ test('the model test passes on an encrypted store under all three conditions', a
   expect((await runUnder(ALL, 'encryptedModel')).flushes).toBeGreaterThan(0)
 })
 
-const EACH_ALONE = process.env.SKIPSTONE_STRESS ? ALL.map((condition) => [[condition]]) : []
-
-test.each([[ALL], ...EACH_ALONE])("abstract-level's suite passes with %j", async (conditions) => {
-  const { passed, failures } = await runUnder(conditions, 'suite')
-  expect(failures).toEqual([])
-  expect(passed).toBeGreaterThanOrEqual(5168)
-})
+test.runIf(process.env.SKIPSTONE_STRESS).each([[ALL], ...ALL.map((condition) => [[condition]])])(
+  "abstract-level's suite passes with %j",
+  async (conditions) => {
+    const { passed, failures } = await runUnder(conditions, 'suite')
+    expect(failures).toEqual([])
+    expect(passed).toBeGreaterThanOrEqual(5168)
+  },
+)
 
 test('a renderer flushes in the background, a slice at a time', async () => {
   const { flushesBefore, sizesSeen } = await runUnder(ALL, 'flushUnasked')

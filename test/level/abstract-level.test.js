@@ -4,7 +4,7 @@ import { temporaryDirectory } from '../support/temporary.js'
 import { startThread } from '../support/threads.js'
 
 const TASKS = new URL('suite-thread.js', import.meta.url)
-const MEMTABLES = process.env.SKIPSTONE_QUICK ? ['b-skiplist'] : Object.keys(STRUCTURES)
+const MEMTABLES = process.env.SKIPSTONE_STRESS ? Object.keys(STRUCTURES) : ['b-skiplist']
 
 test.each(MEMTABLES)("passes abstract-level's suite with a %s memtable", async (memtable) => {
   // A thousand stores keep the garbage collector busy. So they get a heap of their own, and one run has full sizes.

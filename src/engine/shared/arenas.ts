@@ -21,6 +21,8 @@ import type { ThreadTable } from './thread-table.js'
 /** Each thread cuts a memtable's clears into fragments, at a cost that grows with the square of their number. */
 const MOST_CLEARS = 512
 const FIRST_FLUSH_BYTES = 8 * MIB
+/** Whoever sets a larger buffer than the default wants fewer flushes. */
+const LARGEST_EARLY_BUDGET_BYTES = 32 * MIB
 
 /** The arena that takes writes in a phase. */
 function activeIndex(phase: number): number {
@@ -102,6 +104,7 @@ export class Arenas {
   /** The first memtables double in size, so that a short load is mostly flushed beside its writes, and not at its close. */
   #isWorthAnEarlyFlush({ usedBytes }: Arena): boolean {
     if (usedBytes < FIRST_FLUSH_BYTES || 2 * usedBytes < this.#control.totals[Total.LogBytes]) return false
+    if (this.#budgetBytes > LARGEST_EARLY_BUDGET_BYTES) return false
     return this.full === undefined && this.#control.words[Word.WriteBlocks] === 0
   }
 

@@ -113,9 +113,12 @@ describe('the others carry on, with no half batch and no resolved write lost, wh
     const FILLED = 180_000
     const run = new LedgerRun()
     const [victim, survivor] = await run.openThreads(2)
+    // The first memtables are flushed early.
+    await victim.run('fill', 'y/', 500, 100_000)
+    await victim.run('call', 'flush')
     await victim.run('fill', 'z/', FILLED, 100)
-    const { bytes, flushes } = await survivor.run('call', 'stats')
-    expect(flushes).toBe(0)
+    const { bytes } = await survivor.run('call', 'stats')
+    expect(bytes.memtables).toBeGreaterThan(24 * 2 ** 20)
     await run.trap(victim, 'b-skiplist:locked', 30, () => run.write(victim, DOOMED_WRITER))
     run.write(survivor, SURVIVING_WRITER)
     const startMs = performance.now()
