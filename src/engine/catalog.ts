@@ -7,7 +7,7 @@
 // 3. Ordering: `changedAt` is PUBLISHed by the commit lock, and by the visible sequence number.
 import { Buffer } from 'node:buffer'
 import { type Holes, hasHole, NO_HOLES, ONLY_RECORDS, RECORD_KEYS } from '../base/keys/holes.js'
-import { type KeyRange, successor } from '../base/keys/key-range.js'
+import { EVERY_KEY, type KeyRange, successor } from '../base/keys/key-range.js'
 import { RECORD_PREFIX } from '../base/keys/reserved.js'
 import { SUBLEVEL_KEYS, sublevelRange } from '../base/keys/sublevels.js'
 import type { Batch } from '../wal/batch.js'
@@ -96,6 +96,19 @@ export class Catalog {
     batch.carry(rider.changes())
     if (batch.carried.length > 0) this.expectChange()
     else rider.checkedAt = this.sequence
+  }
+
+  /** Whether there are tables, and only records in them. */
+  get areTablesOnlyRecords(): boolean {
+    const tables = this.#reader.withView(undefined, ({ version }) => version.tables)
+    return tables.length > 0 && tables.every(({ info }) => info.entryCount === info.recordCount)
+  }
+
+  /** A store with no key needs no record of its own, as its next write makes one. Needs what `expectChange` does. */
+  readonly eraseIfEmpty = (batch: Batch): void => {
+    if (this.get(OWN_RECORD) === undefined || this.firstKey(EVERY_KEY, ONLY_RECORDS) !== undefined) return
+    batch.carry([{ name: OWN_RECORD, key: recordKey(OWN_RECORD), value: undefined }])
+    this.expectChange()
   }
 
   /** Has everyone look again after the next commit. Needs the commit lock, and every earlier write to be visible. */

@@ -1,4 +1,5 @@
 import type { Ownership } from '../base/files/ownership.js'
+import { RECORD_KEYS } from '../base/keys/holes.js'
 import type { KeyRange } from '../base/keys/key-range.js'
 import type { Catalog } from './catalog.js'
 import type { CheckpointTarget, Engine } from './engine.js'
@@ -73,7 +74,16 @@ export class WritableEngine implements Engine {
   }
 
   compact(range: KeyRange): Promise<void> {
-    return this.#afterWrites(() => this.#services.upkeep.compact(range).then(this.#services.confirm))
+    const { upkeep, catalog, writes, confirm } = this.#services
+    return this.#afterWrites(async () => {
+      await upkeep.compact(range)
+      // So that an emptied store has no table left.
+      if (catalog.areTablesOnlyRecords) {
+        await writes.write(writes.newBatch(), false, { fill: catalog.eraseIfEmpty })
+        await upkeep.compact(RECORD_KEYS)
+      }
+      confirm()
+    })
   }
 
   async refresh(): Promise<void> {
