@@ -5,7 +5,7 @@ import { Corruption, corruption } from '../base/errors.js'
 import { fileName, headerBytesFor } from '../base/files/file-format.js'
 import { FRAME_HEADER_BYTES, FrameKind, Framing } from '../base/files/framing.js'
 import type { Lookup } from '../base/keys/cursor.js'
-import { DELETE } from '../base/keys/entry.js'
+import { DELETE, PUT } from '../base/keys/entry.js'
 import { type KeyRange, successor } from '../base/keys/key-range.js'
 import { racePoint } from '../base/threads/race-point.js'
 import { Block, Search } from './block.js'
@@ -111,7 +111,9 @@ export class Table {
     const { index } = this
     const isHinted = isWorthHints(index.blockCount, this.info.entryCount)
     const found = isHinted ? this.#findByHint(lookup) : this.#findInBlock(lookup, index.blockFor(lookup.key))
-    this.#foundInARow = found ? Math.min(this.#foundInARow + 1, FOUND_BEFORE_SKIPPING_FILTER) : 0
+    // An abandoned lookup says nothing of what the table has.
+    const hasValue = found && lookup.foundKind === PUT
+    this.#foundInARow = hasValue ? Math.min(this.#foundInARow + 1, FOUND_BEFORE_SKIPPING_FILTER) : 0
     return found
   }
 
