@@ -126,7 +126,7 @@ export const SECTIONS = {
         jobs: () => comparing(['skipstone', 'SkipstoneLevel', 'classic-level', 'lmdb'], { dataset, isFull: false }),
         report: (results) => `${DATASETS[dataset].title}:\n\n${comparisonTable(results)}`,
         mostRounds: 1,
-        isExtra: dataset === 'binary' || dataset === 'large-values',
+        isExtra: dataset !== 'json',
       },
     ]),
   ),
@@ -218,6 +218,7 @@ export const SECTIONS = {
       ),
     needsNoPeers: true,
     mostRounds: 1,
+    isExtra: true,
   },
 
   counting: {
@@ -230,6 +231,7 @@ export const SECTIONS = {
         ['Every key, with 15% lately overwritten', times(ratios.manyOverwritten)],
       ]),
     mostRounds: 1,
+    isExtra: true,
   },
 
   reopening: {
