@@ -1,18 +1,20 @@
 // Checks of what users pass. A misspelt `sync` or `prefix` must not pass for its absence.
 import { describe, invalidArgument, SkipstoneError } from './errors.js'
 
-/** It is not quoted: it may be an encryption key, given in place of the options. */
+/** What was given is not quoted: it may be an encryption key, in place of the options. */
+function notAnObject(what: string, kind: string): SkipstoneError {
+  return new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `${what} must be an object, not ${kind}`)
+}
+
 export function refuseKeyLike(what: string, value: unknown): void {
-  const isKeyObject = (value as { [Symbol.toStringTag]?: unknown } | undefined)?.[Symbol.toStringTag] === 'KeyObject'
-  const kind = ArrayBuffer.isView(value) || value instanceof ArrayBuffer ? 'binary data' : isKeyObject && 'a key'
-  if (kind) throw new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `${what} must be an object, not ${kind}`)
+  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) throw notAnObject(what, 'binary data')
+  const tag = (value as { [Symbol.toStringTag]?: unknown } | undefined)?.[Symbol.toStringTag]
+  if (tag === 'KeyObject') throw notAnObject(what, 'a key')
 }
 
 export function checkObject(what: string, value: unknown): asserts value is object {
   refuseKeyLike(what, value)
-  if (typeof value === 'string') {
-    throw new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `${what} must be an object, not a string`)
-  }
+  if (typeof value === 'string') throw notAnObject(what, 'a string')
   if (typeof value !== 'object' || value === null || Array.isArray(value))
     throw invalidArgument(what, 'an object', value)
 }

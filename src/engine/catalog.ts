@@ -10,6 +10,7 @@ import { type Holes, hasHole, NO_HOLES, ONLY_RECORDS, RECORD_KEYS } from '../bas
 import { EVERY_KEY, type KeyRange, successor } from '../base/keys/key-range.js'
 import { RECORD_PREFIX } from '../base/keys/reserved.js'
 import { SUBLEVEL_KEYS, sublevelRange } from '../base/keys/sublevels.js'
+import { userEntryCount } from '../sstable/table-info.js'
 import type { Batch } from '../wal/batch.js'
 import { NO_CHANGES, type Rider } from '../wal/rider.js'
 import type { Reader } from './read/reader.js'
@@ -101,7 +102,7 @@ export class Catalog {
   /** Whether there are tables, and only records in them. */
   get areTablesOnlyRecords(): boolean {
     const tables = this.#reader.withView(undefined, ({ version }) => version.tables)
-    return tables.length > 0 && tables.every(({ info }) => info.entryCount === info.recordCount)
+    return tables.length > 0 && userEntryCount(tables.map(({ info }) => info)) === 0
   }
 
   /** A store with no key needs no record of its own, as its next write makes one. Needs what `expectChange` does. */

@@ -20,6 +20,11 @@ export class IndexBuilder {
   readonly #entryCounts: number[] = []
   #lengthAt = 0
 
+  /** Those that have ended. */
+  get blockCount(): number {
+    return this.#entryCounts.length
+  }
+
   addKey(hash: number): void {
     this.#hashes.appendUint32(hash)
   }

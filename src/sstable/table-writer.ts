@@ -48,7 +48,6 @@ export class TableWriter {
   readonly #scratch = new Slice()
   readonly #cache: BlockCache | undefined
   #writtenBytes = 0
-  #blockCount = 0
   /** Of the entries in the block being built. */
   #cachedCount = 0
 
@@ -155,7 +154,6 @@ export class TableWriter {
     this.#appendFrame(compressed === undefined ? FrameKind.rawBlock : FrameKind.lz4Block, compressed ?? raw)
     this.#index.endBlock(this.sizeBytes - start, this.#block.count)
     this.#block.reset()
-    this.#blockCount++
     this.#cachedCount = 0
     if (this.#unwritten.length >= WRITE_CHUNK_BYTES) this.#write()
   }
@@ -163,7 +161,7 @@ export class TableWriter {
   #keepCached(block: Buffer): void {
     blockCopy.reset()
     blockCopy.appendArray(block)
-    this.#cache?.fill(this.number | 0, this.#blockCount, blockCopy)
+    this.#cache?.fill(this.number | 0, this.#index.blockCount, blockCopy)
   }
 
   #appendFrame(kind: number, payload: Buffer): void {

@@ -2,7 +2,7 @@ import type { ChangeFeed } from '../engine/watch/change-feed.js'
 import type { Access } from './spaces/access.js'
 import type { Coding } from './spaces/key-space.js'
 import type { Change, Watcher, WatchOptions, WatchRange } from './types.js'
-import { type ChangeSource, ChangeWatcher, checkWatch } from './watcher.js'
+import { type ChangeSource, ChangeWatcher, checkWatch, isBounded } from './watcher.js'
 
 /** The watcher ends when the handle closes. */
 export function watchRange<Key, Value>(
@@ -63,8 +63,7 @@ export class SpaceChanges<Key, Value> implements ChangeSource<Key, Value> {
     this.coding = space.codingAt(undefined)
     this.#isGuess = false
     const { keys, values, names } = this.coding
-    const isBounded = Object.values(this.#range ?? {}).some((bound) => bound !== undefined)
-    const hasMoved = isBounded && names.keyEncoding !== before.names.keyEncoding
+    const hasMoved = names.keyEncoding !== before.names.keyEncoding && isBounded(this.#range)
     if (this.coding !== before && (!wasGuess || hasMoved)) return this.#startAgain()
     try {
       return this.#feed.take(keys, values)

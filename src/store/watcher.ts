@@ -26,6 +26,11 @@ export function checkWatch(range: unknown, options: WatchOptions | undefined): A
   throw invalidArgument('The option signal', 'an AbortSignal', signal)
 }
 
+/** The bounds of such a range mean something else in another key encoding. */
+export function isBounded(range: object | undefined): boolean {
+  return Object.values(range ?? {}).some((bound) => bound !== undefined)
+}
+
 function refusal(what: string): SkipstoneError {
   return new SkipstoneError('SKIPSTONE_INVALID_ARGUMENT', `The range to watch cannot have ${what}`)
 }

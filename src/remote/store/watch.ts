@@ -1,6 +1,6 @@
 import type { Codec } from '../../encodings/codec.js'
 import type { Change, Watcher, WatchOptions, WatchRange } from '../../store/types.js'
-import { ChangeWatcher, checkWatch } from '../../store/watcher.js'
+import { ChangeWatcher, checkWatch, isBounded } from '../../store/watcher.js'
 import { Lease } from '../client/lease.js'
 import type { Datum } from '../wire/protocol.js'
 import { limitOf, wireRange } from './reads.js'
@@ -18,12 +18,12 @@ export function watchRange<Key, Value>(
 ): Watcher<Key, Value> {
   const signal = checkWatch(range, options)
   limitOf(range)
-  const isBounded = Object.values(range ?? {}).some((bound) => bound !== undefined)
+  const hasBounds = isBounded(range)
   const collection = space instanceof CollectionSpace ? space : undefined
   const lease = new Lease(space.connection, (handle) =>
     send([space as Space], {}, range, (given) => {
       const { coding } = space
-      const keyEncoding = isBounded ? coding.collection?.keyEncoding : collection?.givenNames.keyEncoding
+      const keyEncoding = hasBounds ? coding.collection?.keyEncoding : collection?.givenNames.keyEncoding
       const named = collection && { ...collection.givenNames, name: collection.name, keyEncoding }
       return { method: 'watch' as const, handle, range: wireRange(coding, given), collection: named }
     }),

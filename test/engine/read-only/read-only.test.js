@@ -127,7 +127,8 @@ test('snapshots and iterators outlive their files, which close when the last of 
   expect(descriptorsIn(directory)).toEqual([])
 })
 
-test.each(['listed', 'manifest-read'])('starts again if files go once it has %s', async (point) => {
+/** Each `churn` writes enough to replace the store's files. */
+async function churnedStore() {
   const directory = temporaryDirectory()
   const writer = await openForTest(directory, MANUAL)
   let written = 0
@@ -137,29 +138,26 @@ test.each(['listed', 'manifest-read'])('starts again if files go once it has %s'
     }
   }
   churn()
+  return { directory, churn, written: () => written }
+}
+
+test.each(['listed', 'manifest-read'])('starts again if files go once it has %s', async (point) => {
+  const { directory, churn, written } = await churnedStore()
   let races = 4
   atRacePoint(`read-only:${point}`, () => races-- > 0 && churn())
   const reader = await openForTest(directory, READ_ONLY)
   expect(races).toBeLessThan(0)
   const count = reader.count()
-  expect(count).toBeGreaterThan(written / 2)
+  expect(count).toBeGreaterThan(written() / 2)
   expect([...reader.keys({ reverse: true, limit: 1 })]).toEqual([numbered(count - 1)])
 })
 
 test('logs that go while they are being read still give a prefix', async () => {
-  const directory = temporaryDirectory()
-  const writer = await openForTest(directory, MANUAL)
-  let written = 0
-  const churn = () => {
-    for (let round = 0; round < 6; round++, written += 40) {
-      writer.batchSync(puts(written, written + 40, () => 'x'.repeat(200)))
-    }
-  }
-  churn()
+  const { directory, churn, written } = await churnedStore()
   atRacePoint('read-only:log-read', churn)
   const reader = await openForTest(directory, READ_ONLY)
   const count = reader.count()
-  expect([written, count >= 240]).toEqual([720, true])
+  expect([written(), count >= 240]).toEqual([720, true])
   expect([...reader.keys({ reverse: true, limit: 1 })]).toEqual([numbered(count - 1)])
 })
 
